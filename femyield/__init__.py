@@ -1,0 +1,1 @@
+"""Manufacturing yield of RF devices from finite-element S-parameters."""

@@ -1,0 +1,1 @@
+"""What a finished estimate says beyond the yield."""

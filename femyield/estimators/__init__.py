@@ -1,0 +1,1 @@
+"""The methods that decide which samples meet the specification."""

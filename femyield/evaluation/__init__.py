@@ -1,0 +1,1 @@
+"""Running a model: the store of its results, workers and progress."""

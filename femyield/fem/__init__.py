@@ -1,0 +1,1 @@
+"""The Nédélec finite-element solver for the time-harmonic Maxwell equations."""

@@ -1,0 +1,1 @@
+"""The models: each maps a design and frequencies to S-parameters."""

@@ -1,0 +1,1 @@
+"""What a yield study is made of: parameters, specifications, models and results."""

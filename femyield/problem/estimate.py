@@ -1,0 +1,89 @@
+"""What an estimator returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+
+class DecidedBy(IntEnum):
+    """What a sample's verdict rests on. The lower-case name is the `decided_by` of `samples.csv`."""
+
+    SOLVER = 0
+    SURROGATE = 1
+    LINEARIZATION = 2
+    AUDIT = 3
+    FAILED = 4
+    """The solve that the verdict needed failed."""
+    UNDECIDED = 5
+    """The budget ran out first."""
+
+
+@dataclass(frozen=True)
+class Trust:
+    """How far the surrogate's verdicts can be relied on. Sampling error is no part of it."""
+
+    expected_wrong: float
+    """The expected number of wrong verdicts among those that the surrogate gave."""
+    safety_factor: float
+    """The margin in force at the end, in units of the surrogate's σ."""
+    widened: bool
+    """Whether that is wider than the one asked for, because σ proved too small."""
+    predictions: int
+    """The solves that were predicted before they were made."""
+    error_ratio: float | None
+    """The root mean square of their error over σ: near or below 1 when σ is honest."""
+    outside_margin: int
+    """How many of them missed by more than the margin."""
+    audited: int = 0
+    corrected: int = 0
+
+
+@dataclass(frozen=True)
+class Curves:
+    """S at every check for some of the samples: the first few thousand, and others that were solved."""
+
+    samples: np.ndarray
+    """Their indices in the sample, ascending."""
+    values: np.ndarray
+    """Complex, (those samples, checks): solved, else predicted, else NaN."""
+    solved: np.ndarray
+    """True where the value came from the model."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One design's S-matrix, (frequencies, ports, ports), from the model."""
+
+    frequencies: np.ndarray
+    s: np.ndarray
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A verdict for each sample, and what the verdicts cost."""
+
+    accepted: np.ndarray
+    """Boolean. For a failed or undecided sample it is only a guess, and False where there is none."""
+    decided_by: np.ndarray
+    """`DecidedBy` values, as int8."""
+    margin: np.ndarray
+    """The least `Checks.margin` of each sample, solved or predicted; NaN if unknown."""
+    critical: np.ndarray
+    """The check at which that margin is least; -1 if unknown."""
+    curves: Curves
+    offline: int
+    online: int
+    history: np.ndarray
+    """Rows of (samples with a verdict, evaluations spent) in the course of the run."""
+    trust: Trust | None = None
+    nominal: Sweep | None = None
+    """The nominal design on a grid finer than the checks', if it was solved."""
+    warnings: tuple[str, ...] = field(default=())
+
+    @property
+    def unresolved(self) -> np.ndarray:
+        """True for the samples that have no verdict."""
+        return self.decided_by >= DecidedBy.FAILED

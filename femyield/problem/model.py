@@ -1,0 +1,83 @@
+"""What a model is, and the view of it that an estimator gets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from femyield.problem.specification import Checks
+
+Cost = Literal["frequency", "sweep"]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One design's S-parameters."""
+
+    s: np.ndarray
+    """Complex, (frequencies, ports, ports). An entry that no specification names may be NaN."""
+    impedances: np.ndarray | None = None
+    """The ohms that `s` refers to, (frequencies, ports), where the model knows them."""
+    noise: float = 0.0
+    """How far `s` may lie off the model's smooth trend, as after meshing anew."""
+    notes: tuple[str, ...] = ()
+    """What the user should hear about this solve. Equal notes are counted, so they name no design."""
+
+
+class Model(Protocol):
+    """Maps a design to S-parameters. It can be pickled, and then needs no file of this machine."""
+
+    @property
+    def cost(self) -> Cost:
+        """What one evaluation is: a single frequency, or a sweep of any length."""
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of all that the results depend on, apart from the arguments of `solve`."""
+
+    def solve(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> Solution:
+        """Solve one design, constants included, at ascending frequencies in Hz."""
+
+
+class Oracle(Protocol):
+    """The model as an estimator sees it: designs in, S at the checks out, and a bill."""
+
+    @property
+    def cost(self) -> Cost:
+        """What one evaluation is."""
+
+    @property
+    def checks(self) -> Checks:
+        """The entries of S, and the frequencies, that the specifications limit."""
+
+    @property
+    def spent(self) -> int:
+        """Evaluations asked for so far. Stored ones count, so that a resumed run counts as an unbroken one."""
+
+    @property
+    def remaining(self) -> float:
+        """Evaluations left in the budget, or infinity. An estimator asks for no more."""
+
+    @property
+    def noise(self) -> float:
+        """The largest `Solution.noise` so far."""
+
+    def evaluate(self, designs: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
+        """S at the checks, (designs, checks), solved side by side where there are workers.
+
+        `designs` is (designs, uncertain parameters). `at` gives each design one index into `checks.grid`;
+        without it, or when the model charges by sweep, every frequency is solved. What was not solved is NaN,
+        so a failed solve shows as NaN where it was asked for.
+        """
+
+    def probe(self, design: np.ndarray, frequencies: np.ndarray) -> np.ndarray | None:
+        """The S-matrix of one design at any frequencies, charged as usual; None if the model cannot give it."""
+
+    def known(self) -> tuple[np.ndarray, np.ndarray]:
+        """Designs and their S at the checks, as from `evaluate`, that earlier and different runs have paid for."""
+
+    def report(self, decided: int, samples: int) -> None:
+        """Tell the progress display how many samples have a verdict."""

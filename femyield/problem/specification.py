@@ -1,0 +1,78 @@
+"""Limits on |S|, and the points at which they are checked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Specification:
+    """Limits in dB on one entry of S. `row` and `column` count from 0: S21 is (1, 0)."""
+
+    row: int
+    column: int
+    frequencies: tuple[float, ...]
+    min_db: float | None = None
+    max_db: float | None = None
+
+    @property
+    def quantity(self) -> str:
+        separator = "," if max(self.row, self.column) > 8 else ""
+        return f"S{self.row + 1}{separator}{self.column + 1}"
+
+    @property
+    def lower(self) -> float:
+        """The lower limit on |S|, or minus infinity."""
+        return -np.inf if self.min_db is None else 10 ** (self.min_db / 20)
+
+    @property
+    def upper(self) -> float:
+        """The upper limit on |S|, or infinity."""
+        return np.inf if self.max_db is None else 10 ** (self.max_db / 20)
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """The specifications laid flat: one check for each specification and frequency, in the study's order."""
+
+    specification: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+    frequencies: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @classmethod
+    def of(cls, specifications: Sequence[Specification]) -> Checks:
+        table = [
+            (index, spec.row, spec.column, float(frequency), spec.lower, spec.upper)
+            for index, spec in enumerate(specifications)
+            for frequency in spec.frequencies
+        ]
+        return cls(*(np.array(column) for column in zip(*table, strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.frequencies)
+
+    @cached_property
+    def grid(self) -> np.ndarray:
+        """The distinct frequencies, ascending."""
+        return np.unique(self.frequencies)
+
+    @cached_property
+    def at(self) -> np.ndarray:
+        """Each check's index into `grid`."""
+        return np.searchsorted(self.grid, self.frequencies)
+
+    def pick(self, s: np.ndarray) -> np.ndarray:
+        """The checked values of an S-matrix on `grid`."""
+        return s[..., self.at, self.rows, self.columns]
+
+    def margin(self, values: np.ndarray) -> np.ndarray:
+        """How far |S| lies inside its limits, (..., checks): a check passes at zero and above."""
+        magnitude = np.abs(values)
+        return np.minimum(self.upper - magnitude, magnitude - self.lower)

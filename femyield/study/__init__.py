@@ -1,0 +1,1 @@
+"""The study file and the other files that users bring."""
