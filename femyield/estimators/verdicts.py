@@ -1,0 +1,86 @@
+"""The verdicts that an estimator collects, and the `Estimate` that they become."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from femyield.problem.estimate import Curves, DecidedBy, Estimate, Sweep, Trust
+from femyield.problem.model import Oracle
+
+CURVES = 2500
+"""The first samples, whose S is kept for the report. As many solved ones are kept besides."""
+
+
+class Verdicts:
+    """One verdict for each sample; all start undecided."""
+
+    def __init__(self, oracle: Oracle, samples: int) -> None:
+        self.oracle = oracle
+        self.accepted = np.zeros(samples, dtype=bool)
+        self.decided_by = np.full(samples, DecidedBy.UNDECIDED, dtype=np.int8)
+        self.margin = np.full(samples, np.nan)
+        self.critical = np.full(samples, -1, dtype=np.int32)
+        self.warnings: list[str] = []
+        self.offline = 0
+        self._start = oracle.spent
+        self._history = [(0, 0)]
+        self._values = np.full((min(samples, CURVES), len(oracle.checks)), np.nan, dtype=complex)
+        self._solved = np.zeros(self._values.shape, dtype=bool)
+        self._later: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    @property
+    def spent(self) -> int:
+        return self.oracle.spent - self._start
+
+    def end_offline(self) -> None:
+        """Book all that was spent so far as training."""
+        self.offline = self.spent
+        self.progress()
+
+    def record(self, rows: np.ndarray, values: np.ndarray, solved: np.ndarray, by: DecidedBy | np.ndarray) -> None:
+        """Judge samples by their S at the checks, (rows, checks), which is NaN where unknown."""
+        margins = self.oracle.checks.margin(values)
+        unknown = np.isnan(margins)
+        margins[unknown] = np.inf
+        blank = unknown.all(axis=1)
+        least = np.where(blank, np.nan, margins.min(axis=1))
+        self.accepted[rows] = (least >= 0) & ~unknown.any(axis=1)
+        self.margin[rows] = least
+        self.critical[rows] = np.where(blank, -1, margins.argmin(axis=1))
+        self.decided_by[rows] = by
+
+        early = rows < len(self._values)
+        self._values[rows[early]], self._solved[rows[early]] = values[early], solved[early]
+        for index in np.flatnonzero(~early & solved.any(axis=1)):
+            if len(self._later) < CURVES or rows[index] in self._later:
+                self._later[int(rows[index])] = values[index].copy(), solved[index].copy()
+
+    def progress(self, decided: int | None = None) -> None:
+        """Add a point to the history, and show it."""
+        if decided is None:
+            decided = int(np.count_nonzero(self.decided_by != DecidedBy.UNDECIDED))
+        if self._history[-1] != (decided, self.spent):
+            self._history.append((decided, self.spent))
+        self.oracle.report(decided, len(self.accepted))
+
+    def estimate(self, trust: Trust | None = None, nominal: Sweep | None = None) -> Estimate:
+        self.progress()
+        later = sorted(self._later)
+        curves = Curves(
+            samples=np.concatenate([np.arange(len(self._values)), np.array(later, dtype=int)]),
+            values=np.vstack([self._values, *(self._later[row][0] for row in later)]),
+            solved=np.vstack([self._solved, *(self._later[row][1] for row in later)]),
+        )
+        return Estimate(
+            accepted=self.accepted,
+            decided_by=self.decided_by,
+            margin=self.margin,
+            critical=self.critical,
+            curves=curves,
+            offline=self.offline,
+            online=self.spent - self.offline,
+            history=np.array(self._history),
+            trust=trust,
+            nominal=nominal,
+            warnings=tuple(self.warnings),
+        )
