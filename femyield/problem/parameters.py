@@ -1,0 +1,157 @@
+"""The parameters of a study and their joint distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from femyield.errors import InputError, suggestion
+from femyield.problem.distributions import Distribution
+from femyield.problem.sampling import Sampling, draw_standard
+
+_LEAST_EIGENVALUE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterSpace:
+    """The uncertain parameters in order, and the constants.
+
+    `correlation` is that of the normal variables behind the parameters, before truncation. For normal parameters it
+    gives the paper's N_T(mean, Σ, lb, ub), with Σ = correlation · std stdᵀ.
+    """
+
+    names: tuple[str, ...]
+    distributions: tuple[Distribution, ...]
+    constants: Mapping[str, float] = field(default_factory=dict)
+    correlation: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.names) != len(self.distributions):
+            raise ValueError(f"{len(self.names)} names for {len(self.distributions)} distributions")
+        if self.correlation is not None:
+            object.__setattr__(self, "correlation", _checked(self.correlation, self.names))
+
+    @property
+    def nominal(self) -> np.ndarray:
+        """The means as the study states them."""
+        return np.array([each.mean for each in self.distributions], dtype=float)
+
+    @property
+    def scales(self) -> np.ndarray:
+        """The standard deviations as the study states them."""
+        return np.array([each.std for each in self.distributions], dtype=float)
+
+    def design(self, row: Iterable[float]) -> dict[str, float]:
+        """One row of a sample by name, constants included."""
+        return {**self.constants, **{name: float(value) for name, value in zip(self.names, row, strict=True)}}
+
+    def draw(self, n: int, seed: int, sampling: Sampling = "random") -> np.ndarray:
+        """A sample, (n, parameters). Except by Latin hypercube, it begins with any smaller one of the same seed."""
+        if not self.names:
+            return np.empty((n, 0))
+        correlation = np.eye(len(self.names)) if self.correlation is None else self.correlation
+        cuts = np.array([each.cut for each in self.distributions])
+        sample = draw_standard(n, seed, sampling, correlation, cuts, self.names)
+        for column, each in zip(sample.T, self.distributions, strict=True):
+            column[:] = np.clip(each.value(column), each.lower, each.upper)  # against rounding only
+        return sample
+
+    def log_density(self, designs: np.ndarray) -> np.ndarray:
+        """The log of the joint density at each row, but for a constant; minus infinity outside the bounds."""
+        pairs = list(zip(self.distributions, designs.T, strict=True))
+        z = np.column_stack([each.standard(x) for each, x in pairs])
+        weighted = z if self.correlation is None else z @ np.linalg.inv(self.correlation)
+        log = sum(each.log_slope(x) for each, x in pairs) - np.einsum("ij,ij->i", z, weighted) / 2
+        inside = np.all([(each.lower <= x) & (x <= each.upper) for each, x in pairs], axis=0)
+        return np.where(inside, log, -np.inf)
+
+    def moved(self, means: Mapping[str, float]) -> ParameterSpace:
+        """The same tolerances about other means: bounds move with them. A constant takes the new value."""
+        self._require(means, [*self.names, *self.constants])
+        distributions = tuple(
+            each.moved(float(means[name])) if name in means else each
+            for name, each in zip(self.names, self.distributions, strict=True)
+        )
+        constants = {name: float(means.get(name, value)) for name, value in self.constants.items()}
+        return replace(self, distributions=distributions, constants=constants)
+
+    def scaled(self, factors: float | Mapping[str, float]) -> ParameterSpace:
+        """Standard deviations times a factor, for all or by name; the paper's υ is its square.
+
+        Bounds stay, except a uniform parameter's.
+        """
+        by_name = factors if isinstance(factors, Mapping) else dict.fromkeys(self.names, factors)
+        self._require(by_name, self.names)
+        distributions = tuple(
+            each.scaled(by_name[name]) if name in by_name else each
+            for name, each in zip(self.names, self.distributions, strict=True)
+        )
+        return replace(self, distributions=distributions)
+
+    def extremes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest value to expect of each parameter: its bounds, or ±4σ where it has none."""
+        reach = np.array([each.value(np.array([-4.0, 4.0])) for each in self.distributions]).reshape(-1, 2)
+        bounds = np.array([(each.lower, each.upper) for each in self.distributions], dtype=float).reshape(-1, 2)
+        positive = np.array([each.kind == "lognormal" for each in self.distributions], dtype=bool)
+        bounds[positive & (bounds[:, 0] <= 0), 0] = -np.inf
+        lower, upper = np.where(np.isfinite(bounds), bounds, reach).T
+        return lower, upper
+
+    @staticmethod
+    def _require(names: Iterable[str], known: Sequence[str]) -> None:
+        for name in names:
+            if name not in known:
+                raise InputError(f"there is no parameter '{name}'; {suggestion(name, known)}")
+
+
+def correlation_matrix(names: Sequence[str], pairs: Iterable[tuple[str, str, float]]) -> np.ndarray | None:
+    """The matrix for some (name, name, coefficient); None without any. Other pairs are uncorrelated."""
+    matrix, seen = np.eye(len(names)), set()
+    for first, second, coefficient in pairs:
+        for name in (first, second):
+            if name not in names:
+                raise InputError(f"'{name}' is no uncertain parameter; {suggestion(name, names)}", key="correlations")
+        i, j = sorted((names.index(first), names.index(second)))
+        if i == j:
+            raise InputError(f"'{first}' cannot be correlated with itself", key="correlations")
+        if (i, j) in seen and matrix[i, j] != coefficient:
+            raise InputError(f"'{first}' and '{second}' are given two different correlations", key="correlations")
+        seen.add((i, j))
+        matrix[i, j] = matrix[j, i] = coefficient
+    return matrix if seen else None
+
+
+def _checked(correlation: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    """The matrix as an array of its own, or an error that names the parameters at fault."""
+    matrix, size = np.array(correlation, dtype=float), len(names)
+    if matrix.shape != (size, size):
+        raise InputError(f"the correlation matrix must be {size} × {size}, for {', '.join(names)}", key="correlations")
+    for i, j in zip(*np.triu_indices(size), strict=True):
+        pair, value = f"'{names[i]}' and '{names[j]}'", matrix[i, j]
+        if i == j and not abs(value - 1) < 1e-12:
+            cause = f"the correlation of '{names[i]}' with itself must be 1, not {value:g}"
+        elif i != j and not abs(value) < 1:
+            cause = f"the correlation of {pair} must lie strictly between -1 and 1, not {value:g}"
+            cause += "; use one parameter for both" if abs(value) == 1 else ""
+        elif not abs(value - matrix[j, i]) < 1e-12:
+            cause = f"the correlation matrix is not symmetric: {pair} have {value:g} and {matrix[j, i]:g}"
+        else:
+            continue
+        raise InputError(cause, key="correlations")
+
+    def impossible(indices: list[int]) -> bool:
+        return bool(indices) and np.linalg.eigvalsh(matrix[np.ix_(indices, indices)])[0] < _LEAST_EIGENVALUE
+
+    culprits = list(range(size))
+    if not impossible(culprits):
+        return matrix
+    for index in range(size):
+        if impossible(rest := [other for other in culprits if other != index]):
+            culprits = rest
+    raise InputError(
+        f"the correlations between {', '.join(repr(names[i]) for i in culprits)} contradict each other: "
+        "their correlation matrix is not positive definite",
+        key="correlations",
+    )

@@ -1,0 +1,109 @@
+"""Draws of a truncated multivariate standard normal variable: at random, by Sobol points or by Latin hypercubes."""
+
+from __future__ import annotations
+
+import math
+from typing import Literal
+
+import numpy as np
+import scipy  # loads scipy.special on first use
+
+from femyield.errors import InputError, suggestion
+
+Sampling = Literal["random", "sobol", "lhs"]
+
+REPLICATES = 10
+"""A Sobol or Latin hypercube sample interleaves this many independent ones: row i belongs to replicate i mod 10.
+Their scatter is what gives the yield an interval."""
+
+_TINY = 2.0**-53
+_CHUNK = 8192
+_LEAST_ACCEPTANCE = 1e-3
+
+
+def unit_points(count: int, dimensions: int, seed: np.random.SeedSequence, sampling: Sampling) -> np.ndarray:
+    """Points in the unit cube, each of them uniform. Random and Sobol samples begin with any smaller one."""
+    if sampling == "random":
+        return np.random.default_rng(seed).random((count, dimensions))
+    if sampling not in ("sobol", "lhs"):
+        hint = suggestion(str(sampling), ("random", "sobol", "lhs"))
+        raise InputError(f"unknown sampling '{sampling}'; {hint}", key="estimator.sampling")
+    from scipy.stats import qmc
+
+    points = np.empty((count, dimensions))
+    for replicate, child in enumerate(seed.spawn(REPLICATES)[:count]):
+        rows, rng = points[replicate::REPLICATES], np.random.default_rng(child)
+        if sampling == "sobol":
+            rows[:] = qmc.Sobol(dimensions, rng=rng).random_base2(math.ceil(math.log2(len(rows))))[: len(rows)]
+        else:
+            rows[:] = qmc.LatinHypercube(dimensions, rng=rng).random(len(rows))
+    return points
+
+
+def correlated_groups(correlation: np.ndarray) -> list[np.ndarray]:
+    """The indices of each set of variables that is independent of all the others."""
+    linked = correlation != 0
+    for _ in range(len(linked).bit_length()):
+        linked = linked @ linked
+    return [np.flatnonzero(row) for index, row in enumerate(linked) if row.argmax() == index]
+
+
+def draw_standard(
+    count: int, seed: int, sampling: Sampling, correlation: np.ndarray, cuts: np.ndarray, names: tuple[str, ...]
+) -> np.ndarray:
+    """z ~ N(0, correlation) given cuts[:, 0] <= z <= cuts[:, 1], as (count, variables)."""
+    size, groups = len(cuts), correlated_groups(correlation)
+    rejecting = [group for group in groups if len(group) > 1 and np.isfinite(cuts[group]).any()]
+    # One more coordinate for each group that has proposals to accept or reject.
+    points = unit_points(count, size + len(rejecting), np.random.SeedSequence(seed), sampling)
+    z = np.empty((count, size))
+    coins = {int(group[0]): points[:, size + index] for index, group in enumerate(rejecting)}
+    for group in groups:
+        factor, first = np.linalg.cholesky(correlation[np.ix_(group, group)]), int(group[0])
+        z[:, group], chance = _propose(points[:, group], factor, cuts[group])
+        if first in coins:
+            # A rejected point gives way to an exact random draw, so each row is exact and the others stay stratified.
+            rejected = np.flatnonzero(coins[first] >= chance)
+            rng = np.random.default_rng([seed, 1 + first, 1])
+            z[np.ix_(rejected, group)] = _by_rejection(
+                len(rejected), rng, factor, cuts[group], [names[i] for i in group]
+            )
+    return z
+
+
+def _propose(points: np.ndarray, factor: np.ndarray, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Draw each variable within its bounds, given those before it (the Geweke-Hajivassiliou-Keane proposal).
+
+    That is not yet the truncated joint distribution. It is once each draw is kept with the chance returned.
+    """
+    ndtr, ndtri = scipy.special.ndtr, scipy.special.ndtri
+    independent, z, chance = np.empty(points.shape), np.empty(points.shape), np.ones(len(points))
+    for k, (low, high) in enumerate(cuts):
+        centre = (independent[:, :k] * factor[k, :k]).sum(axis=1) if k else np.zeros(1)
+        a, b = (low - centre) / factor[k, k], (high - centre) / factor[k, k]
+        sign = np.where(a > 0, -1.0, 1.0)  # Φ is accurate in its lower tail only
+        start, stop = ndtr(sign * a), ndtr(sign * b)
+        independent[:, k] = sign * ndtri(np.clip(start + points[:, k].clip(_TINY) * (stop - start), 1e-300, 1 - _TINY))
+        z[:, k] = centre + factor[k, k] * independent[:, k]
+        if k:
+            most = 2 * ndtr((high - low) / (2 * factor[k, k])) - 1  # the mass when the bounds are centred
+            chance *= np.abs(stop - start) / most
+    return z, chance
+
+
+def _by_rejection(
+    count: int, rng: np.random.Generator, factor: np.ndarray, cuts: np.ndarray, names: list[str]
+) -> np.ndarray:
+    kept, found, tried = [np.empty((0, len(cuts)))], 0, 0
+    while found < count:
+        points = rng.random((_CHUNK, len(cuts) + 1))
+        z, chance = _propose(points[:, :-1], factor, cuts)
+        kept.append(z[points[:, -1] < chance])
+        found, tried = found + len(kept[-1]), tried + _CHUNK
+        if tried >= 10 * _CHUNK and found < _LEAST_ACCEPTANCE * tried:
+            raise InputError(
+                f"the bounds of {', '.join(names)} leave almost nothing of their correlated distribution: "
+                "widen the bounds or weaken the correlations",
+                key="correlations",
+            )
+    return np.concatenate(kept)[:count]
