@@ -19,4 +19,19 @@ def estimate(
     training: np.ndarray | None = None,
 ) -> Estimate:
     """A verdict for each row of `samples` by `settings.method`. `training` replaces the drawn training designs."""
+    # Each method is imported when it is asked for: scikit-learn alone takes two seconds.
+    if settings.method == "monte-carlo" or not samples.shape[1]:
+        return monte_carlo(oracle, samples, settings)
+    if settings.method == "linearization":
+        from femyield.estimators.linearization import linearization
+
+        return linearization(oracle, space, samples, settings)
+    if settings.method == "gpr":
+        from femyield.estimators.gpr import gpr
+
+        return gpr(oracle, space, samples, settings, training)
+    if settings.method == "gpr-hybrid":
+        from femyield.estimators.gpr_hybrid import gpr_hybrid
+
+        return gpr_hybrid(oracle, space, samples, settings, training)
     return monte_carlo(oracle, samples, settings)

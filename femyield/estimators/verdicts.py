@@ -20,6 +20,8 @@ class Verdicts:
         self.decided_by = np.full(samples, DecidedBy.UNDECIDED, dtype=np.int8)
         self.margin = np.full(samples, np.nan)
         self.critical = np.full(samples, -1, dtype=np.int32)
+        self.certainty = np.full(samples, np.inf)
+        """How many σ a surrogate's verdict is from turning."""
         self.warnings: list[str] = []
         self.offline = 0
         self._start = oracle.spent
