@@ -1,0 +1,18 @@
+"""The largest inputs that femyield takes. Each lies well above real use, so that a slip is refused at once."""
+
+SAMPLES = 10_000_000
+PARAMETERS = 100
+"""Uncertain ones."""
+CONSTANTS = 1_000
+SPECIFICATIONS = 1_000
+FREQUENCIES = 20_001
+"""In one list or sweep, and in all the specifications together."""
+PORTS = 256
+WORKERS = 1_024
+EXPRESSION_LENGTH = 2_000
+EXPRESSION_DEPTH = 100
+
+STUDY_BYTES = 2**20
+SAMPLE_BYTES = 2**30
+TOUCHSTONE_BYTES = 2**28
+MODEL_FILE_BYTES = 2**30

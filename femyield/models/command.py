@@ -1,0 +1,151 @@
+"""Any program as the model: it runs in a folder of its own for each design, and writes a Touchstone file."""
+
+from __future__ import annotations
+
+import json
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from femyield.errors import InputError, RunError, suggestion
+from femyield.files import decode
+from femyield.models.bundle import Bundle, BundledFile, digest
+from femyield.models.touchstone import read_touchstone
+from femyield.problem.model import Cost, Solution
+
+KEY = "model.command"
+INPUT = "parameters.json"
+# Other braces, and a shell script's ${name}, stay as they are.
+_PLACEHOLDER = re.compile(r"\{(\{\w+(?::[^{}]*)?\})\}|(?<!\$)\{([^\W\d]\w*)(?::([^{}\s]*))?\}")
+
+
+@dataclass(frozen=True)
+class CommandModel:
+    arguments: tuple[str | BundledFile, ...]
+    """A file among them is a script, and is run from its own place while it is there unchanged."""
+    scripts: Bundle
+    inputs: Bundle
+    """Copied into each solve's folder."""
+    templates: Bundle
+    """Written there with their placeholders filled in."""
+    output: str
+    external: str = ""
+    """A digest of the files that the arguments name by absolute path. They are not copied."""
+    cost: Cost = "sweep"
+    tolerances: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    """The error that interpolation may leave in each entry of S that a specification names."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        arguments = [word if isinstance(word, str) else word.origin.name for word in self.arguments]
+        bundles = [bundle.digest for bundle in (self.scripts, self.inputs, self.templates)]
+        return digest("command", arguments, bundles, self.external)
+
+    def load(self) -> None:
+        """Import the reader now, so that the first solve is not charged with it."""
+        import skrf  # noqa: F401
+
+    def check_placeholders(self, names: Iterable[str]) -> None:
+        values = self._values(dict.fromkeys(names, 1.0), np.ones(1))
+        for word in self.arguments:
+            if isinstance(word, str):
+                fill(word, values, KEY)
+        for template in self.templates.files:
+            fill(decode(template.content, str(template.origin)), values, "model.template")
+
+    def solve(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> Solution:
+        with tempfile.TemporaryDirectory(prefix="solve-", ignore_cleanup_errors=True) as name:
+            folder = Path(name)
+            arguments = self._prepare(folder, parameters, frequencies)
+            given = set(folder.rglob("*"))
+            try:
+                # What it prints goes to this process's own output, which is the log.
+                code = subprocess.run(arguments, cwd=folder, stdin=subprocess.DEVNULL, check=False).returncode
+            except (FileNotFoundError, PermissionError) as error:
+                raise InputError(f"cannot run '{arguments[0]}': {error.strerror}", KEY) from None
+            if code:
+                raise RunError(f"{Path(arguments[0]).name} {describe_exit(code)}")
+            try:
+                return read_touchstone(self._written(folder, given)).at(frequencies, self.tolerances)
+            except InputError as error:
+                raise InputError(str(error), KEY) from None
+
+    def _values(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> dict[str, object]:
+        start, stop, points = float(frequencies[0]), float(frequencies[-1]), len(frequencies)
+        return {
+            "input": INPUT,
+            "output": self.output,
+            "python": sys.executable,
+            "frequencies": ",".join(map(repr, frequencies.tolist())),
+            "f_start": start,
+            "f_stop": stop,
+            "f_points": points,
+            "f_step": (stop - start) / max(points - 1, 1),
+            **parameters,
+        }
+
+    def _prepare(self, folder: Path, parameters: Mapping[str, float], frequencies: np.ndarray) -> list[str]:
+        """Fill the folder, and return the command line."""
+        values = self._values(parameters, frequencies)
+        in_place = self.scripts.intact()
+        if not in_place:
+            self.scripts.unpack(folder)
+        self.inputs.unpack(folder)
+        self.templates.unpack(folder)
+        for template in self.templates.files:
+            text = fill(decode(template.content, template.name), values, "model.template")
+            (folder / template.name).write_text(text, encoding="utf-8")
+        request = {"parameters": dict(parameters), "frequencies": frequencies.tolist(), "output": self.output}
+        (folder / INPUT).write_text(json.dumps(request), encoding="utf-8")
+        (folder / self.output).parent.mkdir(parents=True, exist_ok=True)
+        return [
+            fill(word, values, KEY) if isinstance(word, str) else str(word.origin if in_place else folder / word.name)
+            for word in self.arguments
+        ]
+
+    def _written(self, folder: Path, given: set[Path]) -> Path:
+        """The output; failing that, the only Touchstone file that the program wrote."""
+        written = sorted(path for path in set(folder.rglob("*")) - given if path.is_file())
+        if folder / self.output in written:
+            return folder / self.output
+        found = [path for path in written if re.fullmatch(r"\.(s\d+p|ts)", path.suffix.lower())]
+        if len(found) == 1:
+            return found[0]
+        listing = ", ".join(path.relative_to(folder).as_posix() for path in written[:10]) or "no file"
+        raise RunError(f"the command did not write {self.output} (see model.output); it wrote {listing}")
+
+
+def fill(text: str, values: Mapping[str, object], key: str) -> str:
+    """Replace each `{name}` or `{name:format}`. `{{name}}` stands for `{name}` itself."""
+
+    def replace(match: re.Match[str]) -> str:
+        literal, name, form = match.groups()
+        if literal:
+            return literal
+        if name not in values:
+            advice = f"{suggestion(name, values)} (doubled braces stand for themselves)"
+            raise InputError(f"unknown placeholder {match[0]}; {advice}", key)
+        try:
+            if form and re.search(r"\d{4}", form):
+                raise ValueError("too wide")
+            return format(values[name], form or "")
+        except ValueError as error:
+            raise InputError(f"the format in {match[0]} is not valid: {error}", key) from None
+
+    return _PLACEHOLDER.sub(replace, text)
+
+
+def describe_exit(code: int) -> str:
+    if code >= 0:
+        return f"exited with status {code}"
+    if code == -9:
+        return "was killed (signal 9), as happens when memory runs out"
+    return f"was stopped by signal {-code} ({signal.strsignal(-code)})"

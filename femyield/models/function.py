@@ -1,0 +1,97 @@
+"""A user's Python function as the model."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import sys
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from femyield.errors import InputError, suggestion
+from femyield.files import decode
+from femyield.models.bundle import Bundle, digest
+from femyield.problem.model import Cost, Solution
+
+KEY = "model.python"
+
+
+@dataclass(frozen=True)
+class FunctionModel:
+    """`function(parameters, frequencies) -> S`. Only a worker process imports it."""
+
+    bundle: Bundle
+    """The function's file first."""
+    function: str
+    module: str | None = None
+    """The name to import, if the function is part of an installed package."""
+    cost: Cost = "sweep"
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return digest("function", self.function, self.bundle.digest)
+
+    def load(self) -> None:
+        """Import the function now, so that the first solve is not charged with it."""
+        _ = self._callable
+
+    def solve(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> Solution:
+        returned = self._callable(dict(parameters), frequencies.copy())
+        wanted = f"it must return a complex array of shape (frequencies, ports, ports), here ({len(frequencies)}, N, N)"
+        try:
+            s = np.asarray(returned, dtype=complex)
+        except (TypeError, ValueError):
+            s = np.empty(())
+        if s.ndim == 0:
+            raise InputError(f"{self.function} returned {type(returned).__name__}; {wanted}", KEY)
+        if s.ndim != 3 or len(s) != len(frequencies) or s.shape[1] != s.shape[2]:
+            raise InputError(f"{self.function} returned the shape {s.shape}; {wanted}", KEY)
+        return Solution(s)
+
+    @cached_property
+    def _callable(self) -> Callable[[dict[str, float], np.ndarray], object]:
+        module = self._import()
+        file = self.bundle.files[0].name
+        function = getattr(module, self.function, None)
+        if not callable(function):
+            functions = [name for name, value in vars(module).items() if inspect.isfunction(value)]
+            raise InputError(f"{file} has no function '{self.function}'; {suggestion(self.function, functions)}", KEY)
+        try:
+            inspect.signature(function).bind({}, ())
+        except TypeError:
+            raise InputError(f"{self.function} in {file} must take (parameters, frequencies)", KEY) from None
+        except ValueError:
+            pass  # compiled code shows no signature
+        return function
+
+    def _import(self) -> ModuleType:
+        source = self.bundle.files[0]
+        if self.module:
+            if not self.bundle.intact():
+                module = importlib.import_module(self.module)
+                if Path(module.__file__ or "").read_bytes() != source.content:
+                    raise InputError(f"the worker has another version of {self.module}", KEY)
+            return importlib.import_module(self.module)
+        path = source.origin
+        if not self.bundle.intact():
+            folder = Path(tempfile.mkdtemp())
+            self.bundle.unpack(folder)
+            path = folder / source.name
+        sys.path.insert(0, str(path.parent))
+        # Python judges cached bytecode by size and whole seconds, and so can miss a quick edit.
+        sys.dont_write_bytecode = True
+        module = ModuleType(path.stem if path.stem not in sys.modules else f"_{path.stem}_model")
+        module.__file__ = str(path)
+        sys.modules[module.__name__] = module
+        try:
+            code = compile(decode(source.content, str(path)), str(path), "exec", dont_inherit=True)
+        except SyntaxError as error:
+            raise InputError(f"{source.name}, line {error.lineno}: {error.msg}", KEY) from None
+        exec(code, vars(module))
+        return module

@@ -1,0 +1,134 @@
+"""Reading a study file."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from femyield import limits
+from femyield.errors import InputError, suggestion
+from femyield.estimators.settings import EstimatorSettings
+from femyield.files import read_text
+from femyield.models.fem_settings import FemSettings
+from femyield.problem.specification import Specification
+from femyield.study.builtin import find_study
+from femyield.study.schema import ParameterTable, SpecTable, StudyTable, validate
+from femyield.study.sources import build_source
+from femyield.study.study import Study, blaming
+from femyield.study.tolerances import build_space
+from femyield.study.units import Units
+
+HIGHEST_HERTZ = 1e16
+
+
+def load_study(study: str | os.PathLike[str] | Study) -> Study:
+    """Read and check a study file, or the built-in study of that name. Nothing is meshed, and no model is run."""
+    if isinstance(study, Study):
+        return study
+    name = os.fspath(study)
+    path = find_study(name)
+    with blaming(name):
+        text = read_text(path, limits.STUDY_BYTES)
+        return _build(validate(_parse(text)), name, path.resolve(), text)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("its lists or tables are nested too deeply") from None
+    except ValueError as error:
+        match = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)
+        if match is None:
+            raise InputError(f"is not valid TOML: {error}") from None
+        line = text.split("\n")[int(match[2]) - 1].strip()
+        raise InputError(f"not valid TOML ({match[1]}){_hint(line)}: {line[:120]}", f"line {match[2]}") from None
+
+
+def _hint(line: str) -> str:
+    for pattern, hint in (
+        (r"=\s*[-+]?\d+,\d", "write a decimal point, not a comma"),
+        (r"[“”„‘’]", "use straight quotes"),
+        (r"[−–]", "use a plain hyphen as the minus sign"),
+        (r"\xa0", "it holds a non-breaking space"),
+        (r'"[^"]*\\', "write a path with / or in single quotes"),
+        (r"[=\[,]\s*[-+]?\.\d|\d\.(?![\d\w])", "a decimal point needs a digit on both sides"),
+        (r"=\s*[-+]?[\d.]+\s*[a-zA-Zµ]{2,}", "write the number alone; its unit goes under [units]"),
+        (r"^[^=\"']*[^\x00-\x7f][^=]*=", "put a name with accents in quotes"),
+        (r"=\s*[A-Za-z(]", "put text and expressions in quotes"),
+    ):
+        if re.search(pattern, line.partition("#")[0][:1000]):
+            return f"; {hint}"
+    return ""
+
+
+def _build(table: StudyTable, name: str, path: Path, text: str) -> Study:
+    units = Units(table.units.length, table.units.frequency)
+    space = build_space(table.parameters, table.correlations)
+    specifications = tuple(_specification(spec, f"specs[{index}]", units) for index, spec in enumerate(table.specs))
+    if (count := sum(len(spec.frequencies) for spec in specifications)) > limits.FREQUENCIES:
+        raise InputError(f"{count:,} frequencies in all are more than the limit of {limits.FREQUENCIES:,}", "specs")
+    if "samples" in table.estimator and "yield_std" in table.estimator:
+        raise InputError("cannot be given with yield_std, which sets the sample size", "estimator.samples")
+    source = build_source(table.model, path.parent, units, list(table.parameters), specifications)
+    return Study(
+        title=table.title or path.stem,
+        name=name,
+        path=path,
+        text=text,
+        units=units,
+        space=space,
+        specifications=specifications,
+        source=source,
+        estimator=EstimatorSettings(**table.estimator),
+        stated=frozenset(table.estimator),
+        center={name: _range(name, ends, table.parameters) for name, ends in table.center.items()},
+        parameter_units=_parameter_units(table, source if isinstance(source, FemSettings) else None),
+        timeout=table.model.timeout,
+        retries=table.model.retries,
+    )
+
+
+def _specification(table: SpecTable, key: str, units: Units) -> Specification:
+    match = re.fullmatch(r"S_?(?:(\d)(\d)|\(?(\d{1,4})[,_](\d{1,4})\)?)", table.quantity.upper().replace(" ", ""))
+    ports = [int(number) for number in match.groups() if number] if match else [0]
+    if not 1 <= min(ports) <= max(ports) <= limits.PORTS:
+        cause = f'must be an entry of S such as "S21", or "S12,1" past nine ports, not "{table.quantity}"'
+        raise InputError(f"{cause}; ports count from 1", f"{key}.quantity")
+    if table.min_db is None and table.max_db is None:
+        raise InputError("needs max_db, min_db or both", key)
+    if table.min_db is not None and table.max_db is not None and table.min_db >= table.max_db:
+        raise InputError(f"must lie below max_db ({table.max_db:g}), not at {table.min_db:g}", f"{key}.min_db")
+    frequencies = in_hertz(table.frequencies, units, f"{key}.frequencies")
+    return Specification(ports[0] - 1, ports[1] - 1, frequencies, table.min_db, table.max_db)
+
+
+def in_hertz(frequencies: list[float], units: Units, key: str) -> tuple[float, ...]:
+    if max(frequencies) * units.hertz > HIGHEST_HERTZ:
+        raise InputError(f"{max(frequencies):g} {units.frequency} lies beyond light; see units.frequency", key)
+    return units.in_hertz(frequencies)
+
+
+def _range(name: str, ends: list[float], parameters: Mapping[str, object]) -> tuple[float, float]:
+    if name not in parameters:
+        raise InputError(f"is not a parameter; {suggestion(name, parameters)}", f"center.{name}")
+    if not ends[0] < ends[1]:
+        raise InputError(f"must be [lowest, highest], not [{ends[0]:g}, {ends[1]:g}]", f"center.{name}")
+    return ends[0], ends[1]
+
+
+def _parameter_units(table: StudyTable, fem: FemSettings | None) -> dict[str, str]:
+    """The labels that the study gives. With a geometry, a parameter that no material reads is taken for a length."""
+    units: dict[str, str] = {}
+    if fem is not None and table.units.length:
+        tables = (*fem.materials.values(), *fem.boundaries.values())
+        read = {name for each in tables for value in vars(each).values() for name in getattr(value, "names", ())}
+        units = {name: table.units.length for name in table.parameters if name not in read}
+    for name, parameter in table.parameters.items():
+        if isinstance(parameter, ParameterTable) and parameter.unit is not None:
+            units[name] = parameter.unit
+    return units

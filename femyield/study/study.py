@@ -1,0 +1,85 @@
+"""A study, as loaded from its file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from femyield.errors import InputError
+from femyield.estimators.settings import EstimatorSettings
+from femyield.models.fem_settings import FemSettings
+from femyield.problem.model import Model
+from femyield.problem.parameters import ParameterSpace
+from femyield.problem.specification import Checks, Specification
+from femyield.study.units import Units
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """A device, its tolerances and its specification. `load_study` makes one."""
+
+    title: str
+    name: str
+    """What the user called it: the path as given, or the name of a built-in study."""
+    path: Path
+    text: str
+    units: Units
+    space: ParameterSpace
+    specifications: tuple[Specification, ...]
+    source: FemSettings | Model
+    """What `model()` builds from, or the function or command itself."""
+    estimator: EstimatorSettings = field(default_factory=EstimatorSettings)
+    stated: frozenset[str] = frozenset()
+    """The settings of the estimator that the user chose."""
+    center: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    parameter_units: Mapping[str, str] = field(default_factory=dict)
+    timeout: float | None = None
+    retries: int = 1
+
+    @cached_property
+    def checks(self) -> Checks:
+        return Checks.of(self.specifications)
+
+    @property
+    def fem(self) -> FemSettings | None:
+        return self.source if isinstance(self.source, FemSettings) else None
+
+    def model(self) -> Model:
+        """The study's model. A finite-element model is new, and has no mesh yet."""
+        if not isinstance(self.source, FemSettings):
+            return self.source
+        from femyield.models.fem import FemModel
+
+        return FemModel(self.source, self.space, self.checks.grid)
+
+    def with_estimator(self, **settings: Any) -> Study:
+        """The study with other keys in `[estimator]`. None leaves a key as it is."""
+        settings = {name: value for name, value in settings.items() if value is not None}
+        if "samples" in settings and settings.setdefault("yield_std", None) is not None:
+            raise InputError("cannot be given with yield_std, which sets the sample size", "samples")
+        try:
+            estimator = replace(self.estimator, **settings)
+        except InputError as error:
+            raise InputError(error.cause, (error.key or "").removeprefix("estimator.")) from None
+        return replace(self, estimator=estimator, stated=self.stated | settings.keys())
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Names the study's file in an InputError that names none."""
+        with blaming(self.name):
+            yield
+
+    def __repr__(self) -> str:
+        return f"<Study {self.title!r}: {', '.join(self.space.names)}; {len(self.checks)} checks>"
+
+
+@contextmanager
+def blaming(file: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, error.key, error.file or file) from None
