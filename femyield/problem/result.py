@@ -53,6 +53,17 @@ class Provenance:
 
 
 @dataclass(frozen=True)
+class Failure:
+    """A solve that gave no result, however often it was tried."""
+
+    design: Mapping[str, float]
+    frequencies: tuple[float, ...]
+    cause: str
+    log: str
+    """The end of what the model printed."""
+
+
+@dataclass(frozen=True)
 class MeshEffect:
     """The mesh's part in the answer."""
 
@@ -101,6 +112,7 @@ class Result:
     mesh_error: MeshError | None = None
     notes: tuple[str, ...] = ()
     """Warnings from the run, the model and the solves, beyond the estimator's."""
+    failures: tuple[Failure, ...] = ()
     centering: Centering | None = None
     folder: Path | None = None
 
