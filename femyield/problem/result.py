@@ -129,7 +129,7 @@ class Result:
     @cached_property
     def judged(self) -> np.ndarray:
         """True for the samples that have a verdict, or at least the surrogate's guess."""
-        return ~self.estimate.unresolved | np.isfinite(self.estimate.margin)
+        return ~self.estimate.unresolved | self.accepted | (self.estimate.margin < 0)
 
     @cached_property
     def yield_(self) -> float:
@@ -210,6 +210,11 @@ class Result:
     def warnings(self) -> tuple[str, ...]:
         """All that the user should hear about this result."""
         return (*self.estimate.warnings, *self.notes)
+
+    def _repr_html_(self) -> str:
+        from femyield.report.page import render_card  # late: only a notebook asks for this
+
+        return render_card(self)
 
     def __repr__(self) -> str:
         low, high = self.interval

@@ -1,0 +1,80 @@
+"""The figures of a result, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from femyield.problem.result import Result
+from femyield.report.bars import centering_figure, cost_figure, means_figure, tolerances_figure
+from femyield.report.device import device_figure
+from femyield.report.findings import Findings
+from femyield.report.response import response_figure
+from femyield.report.style import styled
+from femyield.report.verdicts import rejections_figure, samples_figure
+
+
+def figures(result: Result) -> Mapping[str, Figure]:
+    """The report's figures as Matplotlib figures. Each is drawn when it is first asked for.
+
+    The names are "device", "specification-1", "specification-2", …, an entry of S such as "S21" for all its
+    specifications together, "rejections", "samples", "samples-2", "tolerances", "means", "cost" and "centering".
+    Those that do not apply to the result are left out.
+    """
+    return Figures(Findings(result))
+
+
+class Figures(Mapping[str, Figure]):
+    def __init__(self, findings: Findings) -> None:
+        self._makers = dict(_makers(findings))
+        self._made: dict[str, Figure] = {}
+
+    def __getitem__(self, name: str) -> Figure:
+        if name not in self._made:
+            with styled():
+                self._made[name] = self._makers[name]()
+        return self._made[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._makers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
+    def __len__(self) -> int:
+        return len(self._makers)
+
+    def __repr__(self) -> str:
+        return f"<figures: {', '.join(self)}>"
+
+
+def by_quantity(result: Result) -> dict[str, list[int]]:
+    """The specifications on each entry of S."""
+    groups: dict[str, list[int]] = {}
+    for index, specification in enumerate(result.specifications):
+        groups.setdefault(specification.quantity, []).append(index)
+    return groups
+
+
+def _makers(findings: Findings) -> Iterator[tuple[str, Callable[[], Figure]]]:
+    result = findings.result
+    if result.centering:
+        yield "centering", partial(centering_figure, result, result.centering)
+    if any(len(part.triangles) for part in result.parts):
+        yield "device", partial(device_figure, result.parts, result.length_unit)
+    for quantity, indices in by_quantity(result).items():
+        yield quantity, partial(response_figure, result, indices)
+    for index in range(len(result.specifications)):
+        yield f"specification-{index + 1}", partial(response_figure, result, [index])
+    yield "rejections", partial(rejections_figure, result, findings.rejections)
+    if leading := findings.leading:
+        yield "samples", partial(samples_figure, result, leading[:2])
+    if len(leading) > 2:
+        yield "samples-2", partial(samples_figure, result, [leading[0], leading[2]])
+    if any(each.halved for each in findings.sensitivities):
+        yield "tolerances", partial(tolerances_figure, result, findings.sensitivities)
+    if findings.sensitivities:
+        yield "means", partial(means_figure, result, findings.sensitivities)
+    yield "cost", partial(cost_figure, result)

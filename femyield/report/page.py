@@ -1,0 +1,95 @@
+"""The report as one HTML file, and a result's card in a notebook."""
+
+from __future__ import annotations
+
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from femyield.files import make_folder, write_atomically
+from femyield.problem.result import Result
+from femyield.report import wording
+from femyield.report.figures import Figures, by_quantity
+from femyield.report.findings import Findings
+from femyield.report.style import svg
+from femyield.report.verdicts import MOST_POINTS
+
+_MOST_RESPONSES = 8
+
+
+def render_report(result: Result) -> str:
+    """The whole page. It needs no network and runs no script."""
+    return _render("report.html.j2", result)
+
+
+def render_card(result: Result) -> str:
+    """The answer and two figures, as a fragment that leaves the page around it alone."""
+    return _render("card.html.j2", result)
+
+
+def write_report(result: Result | str | os.PathLike[str], path: str | os.PathLike[str] | None = None) -> Path:
+    """Write the report of a result, or of a result folder, and return its path: by default `report.html` there."""
+    if not isinstance(result, Result):
+        from femyield.results import load_result
+
+        result = load_result(Path(result))
+    target = Path(path) if path is not None else result.folder or Path()
+    if path is None or target.is_dir():
+        target /= "report.html"
+    make_folder(target.parent)
+    write_atomically(target, render_report(result))
+    return target
+
+
+def _render(template: str, result: Result) -> str:
+    findings = Findings(result)
+    figures = Figures(findings)
+    environment = Environment(
+        loader=PackageLoader("femyield.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(
+        result=result,
+        findings=findings,
+        figures=figures,
+        drawing=lambda name: Markup(svg(figures[name], name)),  # Matplotlib has escaped its text
+        say=wording,
+        responses=_responses(findings),
+        correlations=_correlations(result),
+        deciding_frequencies=_deciding_frequencies(findings),
+        most_points=MOST_POINTS,
+        finite=math.isfinite,
+    )
+
+
+def _responses(findings: Findings) -> list[str]:
+    """A figure for each entry of S, and close-ups where it has several specifications: those that reject most."""
+    groups, rejected = by_quantity(findings.result), findings.rejections.by_specification
+    names = sorted(groups, key=lambda quantity: -rejected[groups[quantity]].sum())[:_MOST_RESPONSES]
+    shared = [index for quantity in names if len(groups[quantity]) > 1 for index in groups[quantity]]
+    close_ups = sorted(shared, key=lambda index: -rejected[index])[: _MOST_RESPONSES - len(names)]
+    return [name for name in groups if name in names] + [f"specification-{index + 1}" for index in sorted(close_ups)]
+
+
+def _correlations(result: Result) -> list[tuple[str, str, float]]:
+    names, matrix = result.space.names, result.space.correlation
+    return [] if matrix is None else [(names[i], names[j], matrix[i, j]) for i, j in np.argwhere(np.triu(matrix, 1))]
+
+
+def _deciding_frequencies(findings: Findings) -> list[float | None]:
+    """For each specification, the frequency that rejects most."""
+    checks, counts = findings.result.checks, findings.rejections
+    found: list[float | None] = []
+    for index in range(len(findings.result.specifications)):
+        rejected = np.where(
+            checks.specification == index, counts.deciding if counts.failing is None else counts.failing, 0
+        )
+        found.append(float(checks.frequencies[rejected.argmax()]) if rejected.any() else None)
+    return found

@@ -1,0 +1,105 @@
+"""What all figures share: size, type, and colours that the colour-blind can tell apart (Okabe and Ito's)."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from femyield.problem.result import Result
+
+BLUE, SKY, GREEN, YELLOW = "#0072b2", "#56b4e9", "#009e73", "#f0e442"
+ORANGE, VERMILION, PURPLE = "#e69f00", "#d55e00", "#cc79a7"
+INK, GREY, PALE = "#1c2530", "#66717e", "#d3e9f7"
+
+WIDTH = 4.7
+"""Inches. Two figures fit side by side on a desktop or on paper, and one stays legible on a phone."""
+
+_STYLE: Any = {
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "font.size": 9.5,
+    "text.parse_math": False,  # a name with dollar signs is a name
+    "text.usetex": False,
+    "text.color": INK,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.limits": (-4, 6),
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "grid.color": "#e9ecf0",
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "legend.handlelength": 1.5,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1.2,
+}
+
+
+class ReportFigure(Figure):
+    """A Matplotlib figure that shows itself in a notebook without pyplot."""
+
+    def _repr_svg_(self) -> str:
+        return svg(self)
+
+
+def styled() -> AbstractContextManager[None]:
+    """Build figures inside this."""
+    return matplotlib.rc_context(_STYLE)
+
+
+def canvas(height: float = 3.5) -> tuple[Figure, Axes]:
+    figure = ReportFigure(figsize=(WIDTH, height), layout="constrained")
+    return figure, figure.add_subplot()
+
+
+def legend(axes: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 3) -> None:
+    """Below the axes, where it hides nothing."""
+    if entries:
+        handles, labels = zip(*entries, strict=True)
+        axes.figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+
+
+def short(text: str, most: int = 24) -> str:
+    """A name on one line, cut in the middle if it would crowd the figure out."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def parameter_label(result: Result, name: str) -> str:
+    unit = result.parameter_units.get(name)
+    return f"{short(name, 32)} ({short(unit, 10)})" if unit else short(name, 32)
+
+
+def decibels(magnitude: np.ndarray) -> np.ndarray:
+    return 20 * np.log10(np.maximum(np.abs(magnitude), 1e-10))
+
+
+def svg(figure: Figure, name: str = "figure") -> str:
+    """An `<svg>` element that can share a page with those of other names. Its text stays text."""
+    out = io.StringIO()
+    with styled(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "svg.image_inline": True}):  # noqa: SIM117
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")  # browsers do
+            figure.savefig(out, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    text = out.getvalue()
+    return re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])

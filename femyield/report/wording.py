@@ -1,0 +1,166 @@
+"""A result's figures in words. All of it is plain text, which the templates escape."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from femyield.analysis.derivatives import Measured
+from femyield.analysis.sensitivity import Tightening
+from femyield.problem.estimate import DecidedBy
+from femyield.problem.intervals import Z95
+from femyield.problem.result import Result
+from femyield.report.findings import Findings
+from femyield.study.units import HERTZ
+
+_SPACE = "\N{NO-BREAK SPACE}"
+_SAMPLING = {"random": "random", "sobol": "scrambled Sobol", "lhs": "Latin hypercube", "file": "given"}
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """One thing that could move the yield."""
+
+    source: str
+    size: str
+    detail: str
+
+
+def number(value: float, digits: int = 6) -> str:
+    return f"{value:.{digits}g}".replace("-", "−")
+
+
+def percent(share: float, decimals: int = 2) -> str:
+    """With more decimals where rounding would claim that all or none pass."""
+    while 0 < share < 1 and round(100 * share, decimals) in (0, 100) and decimals < 6:
+        decimals += 1
+    return f"{100 * share:.{decimals}f}{_SPACE}%"
+
+
+def between(low: float, high: float) -> str:
+    return f"{percent(low).removesuffix(_SPACE + '%')} to {percent(high)}"
+
+
+def with_error(measured: Measured, scale: float = 100) -> str:
+    """Value ± 95 % half-width, to the digits that the error leaves."""
+    value, error = scale * measured.value, scale * Z95 * measured.error
+    if not error > 0:
+        return number(value, 3)
+    if 1e-4 <= error < 1e5:
+        decimals = max(-math.floor(math.log10(error / 2.95)), 0)
+        return f"{value:z.{decimals}f}{_SPACE}±{_SPACE}{error:.{decimals}f}".replace("-", "−")
+    return f"{value:.2e}{_SPACE}±{_SPACE}{error:.0e}".replace("-", "−")
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def cost_unit(result: Result) -> str:
+    return "sweeps" if result.cost == "sweep" else "single frequencies"
+
+
+def frequency(result: Result, hertz: float) -> str:
+    return f"{hertz / HERTZ[result.frequency_unit]:.6g}{_SPACE}{result.frequency_unit}"
+
+
+def specification(result: Result, index: int, band: bool = True) -> str:
+    spec = result.specifications[index]
+    text = f"|{spec.quantity}|"
+    if spec.min_db is not None:
+        text = f"{text} ≥ {number(spec.min_db)}" if spec.max_db is None else f"{number(spec.min_db)} ≤ {text}"
+    if spec.max_db is not None:
+        text += f" ≤ {number(spec.max_db)}"
+    text += f"{_SPACE}dB"
+    if not band:
+        return text
+    start, stop = min(spec.frequencies), max(spec.frequencies)
+    if start == stop:
+        return f"{text} at {frequency(result, stop)}"
+    return f"{text}, {start / HERTZ[result.frequency_unit]:.6g} to {frequency(result, stop)}"
+
+
+def doubts(result: Result) -> list[Doubt]:
+    """Sampling, the surrogate, the mesh and what has no verdict, each kept apart from the others."""
+    samples = len(result.samples)
+    drawn = count(samples, f"{_SAMPLING.get(result.sampling, result.sampling)} sample")
+    around = ", around the samples without a verdict" if result.unresolved else ""
+    found = [
+        Doubt("Sampling", between(*result.interval), f"The 95 % interval for {drawn}{around}."),
+        _surrogate(result),
+    ]
+    if (effect := result.mesh_effect) and result.mesh_error:
+        lie = "lies" if effect.samples == 1 else "lie"
+        detail = (
+            f"{count(effect.samples, 'sample')} {lie} within the mesh's error of a limit. That error is up to "
+            f"{number(result.mesh_error.error.max(), 2)} in |S|, by a finer mesh at the nominal design."
+        )
+        found.append(Doubt("Mesh", between(*effect.bounds) if effect.samples else "no verdict at risk", detail))
+    elif result.parts:
+        found.append(Doubt("Mesh", "not measured", "The command “femyield verify” shows how far a finer mesh moves S."))
+    if result.unresolved:
+        failed = int(np.sum(result.estimate.decided_by == DecidedBy.FAILED))
+        causes = [f"a solve failed for {count(failed, 'sample')}"] * bool(failed)
+        causes += [f"the budget left {count(result.unresolved - failed, 'sample')} open"] * (result.unresolved > failed)
+        found.append(Doubt("No verdict", between(*result.bounds), f"The bounds that hold, as {' and '.join(causes)}."))
+    return found
+
+
+def _surrogate(result: Result) -> Doubt:
+    trust, by = result.trust, result.estimate.decided_by
+    predicted = int(np.isin(by, (DecidedBy.SURROGATE, DecidedBy.LINEARIZATION)).sum())
+    if not predicted:
+        return Doubt("Surrogate", "no part", "No verdict rests on a prediction.")
+    if trust is None:
+        source = "Linearisation" if result.method == "linearization" else "Surrogate"
+        return Doubt(source, "unchecked", f"It gave {count(predicted, 'verdict')}, and nothing checks its error.")
+    wrong = (
+        "fewer than 0.01"
+        if trust.expected_wrong < 0.01
+        else f"{trust.expected_wrong:,.{1 + (trust.expected_wrong < 1)}f}"
+    )
+    detail = f"Of its {count(predicted, 'verdict')}, {wrong} are expected to be wrong."
+    if trust.error_ratio is not None:
+        detail += f" In {count(trust.predictions, 'prediction')} its error was {trust.error_ratio:.2g} σ rms."
+    if trust.widened:
+        detail += f" Its margin was widened to {trust.safety_factor:.3g} σ."
+    if trust.audited:
+        detail += f" An audit of {count(trust.audited, 'verdict')} corrected {trust.corrected:,}."
+    points = 100 * trust.expected_wrong / len(by)
+    return Doubt("Surrogate", "under 0.01 points" if points < 0.01 else f"about {points:.2f} points", detail)
+
+
+def advice(findings: Findings) -> list[str]:
+    """Where it fails and what to change, in a few sentences."""
+    result, counts, sentences = findings.result, findings.rejections, []
+    if counts.total:
+        check = int(counts.deciding.argmax())
+        sentences.append(
+            f"The limit {specification(result, result.checks.specification[check], band=False)} at "
+            f"{frequency(result, result.checks.frequencies[check])} decides {counts.deciding[check]:,} of "
+            f"{count(counts.total, 'rejected sample')}."
+        )
+    if findings.sensitivities:
+        best = findings.sensitivities[0]
+        if best.halved and best.halved.value - result.yield_ > best.halved.error:
+            gives = f"{with_error(best.halved)}{_SPACE}%"
+            sentences.append(f"The tolerance of {best.name} matters most: halving it gives {gives}.")
+        if findings.target and findings.ways:
+            sentences.append(f"To pass {100 * findings.target:g}{_SPACE}%, {tightening(result, findings.ways[0])}.")
+        steepest = max(findings.sensitivities, key=lambda each: abs(each.by_mean.value) / (each.by_mean.error or 1))
+        if abs(steepest.by_mean.value) > 3 * steepest.by_mean.error and not result.centering:
+            way = "higher" if steepest.by_mean.value > 0 else "lower"
+            sentences.append(f"The design is off centre: a {way} mean of {steepest.name} raises the yield.")
+    return sentences
+
+
+def tightening(result: Result, way: Tightening) -> str:
+    steps = []
+    for name, factor in way.factors.items():
+        old = result.space.distributions[result.space.names.index(name)]
+        what, size = ("width", old.upper - old.lower) if old.kind == "uniform" else ("standard deviation", old.std)
+        unit = f"{_SPACE}{result.parameter_units[name]}" if result.parameter_units.get(name) else ""
+        steps.append(f"the {what} of {name} from {number(size, 3)} to {number(size * factor, 3)}{unit}")
+    return f"tighten {' and '.join(steps)}"
