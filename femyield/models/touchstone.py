@@ -31,7 +31,7 @@ class Touchstone:
     impedances: np.ndarray
 
     def at(self, frequencies: np.ndarray, tolerances: Mapping[tuple[int, int], float]) -> Solution:
-        """S at `frequencies`. An entry in `tolerances` that the grid cannot give so well is refused, any other is NaN."""
+        """S at `frequencies`. An entry that the grid cannot give is refused if in `tolerances`, and else is NaN."""
         s = np.empty((len(frequencies), *self.s.shape[1:]), dtype=complex)
         notes: tuple[str, ...] = ()
         for index, frequency in enumerate(frequencies):

@@ -50,6 +50,8 @@ class Provenance:
     workers: int = 1
     reused: int = 0
     """The evaluations that the store answered."""
+    inherited: int = 0
+    """The designs that the estimator was handed from earlier runs, at no charge."""
 
 
 @dataclass(frozen=True)

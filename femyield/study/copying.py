@@ -41,7 +41,7 @@ def new(name: str, folder: str | os.PathLike[str]) -> Path:
 
 
 def write_study(study: Study, path: Path, means: Mapping[str, float]) -> None:
-    """Write the study's file to another place with other means. Bounds move with them; its files stay where they are."""
+    """Write the study elsewhere with other means. Bounds move with them, and its files stay where they are."""
 
     def spell(file: Path) -> str:
         try:

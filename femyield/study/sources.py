@@ -200,7 +200,9 @@ def _command(
             inputs.append(path)
     model = CommandModel(
         tuple(arguments),
-        *(Bundle.of(folder, paths) for paths in (scripts, inputs, templates)),
+        scripts=Bundle.of(folder, scripts),
+        inputs=Bundle.of(folder, inputs),
+        templates=Bundle.of(folder, templates),
         output=output,
         external=Bundle.of(folder, external).digest,
         cost=table.cost,

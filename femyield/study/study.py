@@ -11,7 +11,9 @@ from typing import Any
 
 from femyield.errors import InputError
 from femyield.estimators.settings import EstimatorSettings
+from femyield.models.command import CommandModel
 from femyield.models.fem_settings import FemSettings
+from femyield.models.function import FunctionModel
 from femyield.problem.model import Model
 from femyield.problem.parameters import ParameterSpace
 from femyield.problem.specification import Checks, Specification
@@ -55,6 +57,16 @@ class Study:
         from femyield.models.fem import FemModel
 
         return FemModel(self.source, self.space, self.checks.grid)
+
+    def describe_model(self) -> str:
+        match self.source:
+            case FemSettings(geometry=geometry, order=order):
+                return f"finite elements of order {order} on {geometry.name}"
+            case FunctionModel(bundle, function):
+                return f"the function {function} in {bundle.files[0].name}"
+            case CommandModel(arguments):
+                return "the command " + " ".join(word if isinstance(word, str) else word.name for word in arguments)
+        return type(self.source).__name__
 
     def with_estimator(self, **settings: Any) -> Study:
         """The study with other keys in `[estimator]`. None leaves a key as it is."""

@@ -1,0 +1,72 @@
+"""The `femyield` command. Its commands import what they need when they run, so that `--help` is instant."""
+
+import functools
+import io
+import signal
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from femyield import __version__
+from femyield.cli.summary import printable
+from femyield.errors import FemyieldError, InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # importing Rich would double the time to the help
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"femyield {__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog="Start with: femyield run waveguide")
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """What share of the devices that you build will meet their S-parameter specification?"""
+
+
+def _explained(command: Callable[..., None]) -> Callable[..., None]:
+    """Turns what can go wrong into one message and an exit status."""
+
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            return command(**arguments)
+        except FemyieldError as error:
+            lines, status = [f"error: {error}", *getattr(error, "__notes__", ())], 1 + isinstance(error, InputError)
+        except KeyboardInterrupt as error:
+            lines, status = ["Interrupted.", *getattr(error, "__notes__", ())], 130
+        except MemoryError:
+            lines, status = ["error: out of memory"], 1
+        typer.echo(printable("\n".join(lines)), err=True)
+        raise typer.Exit(status)
+
+    return guarded
+
+
+for _name in ("run", "solve", "check", "verify", "center", "compare", "report", "new"):
+    if find_spec(f"femyield.cli.{_name}"):
+        app.command()(_explained(getattr(import_module(f"femyield.cli.{_name}"), _name)))
+
+
+def main() -> None:
+    # A batch system stops a job with SIGTERM: end as cleanly as on Ctrl-C.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(prog_name="femyield")

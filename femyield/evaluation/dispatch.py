@@ -1,0 +1,224 @@
+"""Answering requests for S: from the store where it can, from the workers where it must."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from femyield.errors import FemyieldError, InputError, RunError
+from femyield.evaluation.jobs import Fault, Job, Outcome, Pool
+from femyield.evaluation.progress import Progress
+from femyield.evaluation.store import Store, design_text
+from femyield.problem.model import Model, Solution
+from femyield.problem.result import Failure
+from femyield.problem.specification import Checks, Specification
+
+FAILURES_AT_START = 2
+"""After this many, with no success yet, the nominal design is tried. If it fails too, the model does not work."""
+LOG_LINES = 12
+
+
+class Request(NamedTuple):
+    parameters: dict[str, float]
+    frequencies: np.ndarray
+    needed: tuple[np.ndarray | slice, np.ndarray, np.ndarray]
+    """Indexes the entries of S that must be finite."""
+    specifications: np.ndarray | None = None
+    """The specification behind each of those entries. None marks an extra, whose failure does not matter."""
+
+    @classmethod
+    def at_checks(cls, parameters: dict[str, float], checks: Checks) -> Request:
+        return cls(parameters, checks.grid, (checks.at, checks.rows, checks.columns), checks.specification)
+
+    @classmethod
+    def extra(cls, parameters: dict[str, float], frequencies: np.ndarray, checks: Checks) -> Request:
+        return cls(parameters, frequencies, (slice(None), checks.rows[:1], checks.columns[:1]))
+
+    def fault(self, s: np.ndarray) -> Fault | None:
+        """What is wrong with `s` as an answer."""
+        at, rows, columns = self.needed
+        try:
+            if np.isfinite(s[self.needed]).all():
+                return None
+            *_, entries = np.nonzero(~np.isfinite(s[self.needed]))
+            entry = int(entries[0])
+            where = "" if isinstance(at, slice) else f" at {self.frequencies[at[entry]] / 1e9:g} GHz"
+            cause, key = f"the model returned NaN or infinity for {{}}{where}", ""
+        except IndexError:
+            entry = int(np.argmax(np.maximum(rows, columns)))
+            cause, key = f"{{}} needs a port that is not there: the model has {s.shape[1]}", ".quantity"
+        quantity = Specification(int(rows[entry]), int(columns[entry]), ()).quantity
+        index = 0 if self.specifications is None else self.specifications[entry]
+        return Fault(cause.format(quantity), "input", f"specs[{index}]{key}")
+
+
+@dataclass
+class Ledger:
+    """What one run has met with."""
+
+    signature: str
+    replayed: dict[tuple[str, bytes], tuple[str, str]]
+    """Its recorded failures. They are not tried again, so that a resumed run takes the same course."""
+    reused: int = 0
+    noise: float = 0.0
+    notes: Counter[str] = field(default_factory=Counter)
+    failures: dict[tuple[str, bytes], Failure] = field(default_factory=dict)
+
+
+@dataclass
+class _Task:
+    index: int | None
+    """None for the trial of the nominal design."""
+    request: Request
+    design: str
+    frequencies: np.ndarray
+    """Those that are still to solve."""
+    stored: bool
+    """Whether the store holds part of the answer."""
+    attempts: int = 0
+
+
+class Dispatcher:
+    """Retries what fails, commits what succeeds before it starts anything else, and stops if nothing works."""
+
+    def __init__(self, model: Model, pool: Pool, store: Store, progress: Progress, retries: int) -> None:
+        self.model, self.store, self.progress = model, store, progress
+        self.widest = 1
+        self._fingerprint = model.fingerprint
+        self._pool, self._retries = pool, retries
+        self._tickets = count()
+        self._proven = False
+        self._early: list[tuple[_Task, Fault]] = []
+
+    def ledger(self, signature: str) -> Ledger:
+        return Ledger(signature, self.store.failures(signature, self._fingerprint))
+
+    def solve(
+        self, requests: Iterable[Request], size: int, ledger: Ledger, trial: Request | None = None
+    ) -> Iterator[tuple[int, Solution]]:
+        """The answers to `size` distinct requests as they arrive, by index. A failed one has none.
+
+        `trial` is the nominal design, which tells a broken model from an unlucky start.
+        """
+        fresh = enumerate(requests)
+        again: deque[_Task] = deque()
+        running: dict[int, _Task] = {}
+        while size or again or running:
+            jobs = size + len(again) + len(running)
+            if (size or again) and len(running) < self._pool.width(jobs):
+                if not again:
+                    size -= 1
+                    index, request = next(fresh)
+                    found = self._look_up(index, request, ledger)
+                    if isinstance(found, Solution):
+                        yield index, self._booked(found, ledger)
+                    if not isinstance(found, _Task):
+                        continue
+                    again.append(found)
+                running[ticket := next(self._tickets)] = task = again.popleft()
+                self._pool.submit(ticket, Job(task.request.parameters, task.frequencies))
+                self.widest = max(self.widest, len(running))
+            elif ended := self._pool.collect():
+                task = running.pop(ended[0])
+                answer = self._receive(task, ended[1])
+                if isinstance(answer, Fault):
+                    again.extendleft(self._follow_up(task, answer, ledger, trial))
+                elif task.index is not None:
+                    yield task.index, self._booked(answer, ledger)
+
+    def _look_up(self, index: int, request: Request, ledger: Ledger) -> Solution | _Task | None:
+        """The stored answer, or the solve that is needed; None for a recorded failure."""
+        design, frequencies = design_text(request.parameters), request.frequencies
+        if ledger.replayed and (recorded := ledger.replayed.get((design, frequencies.tobytes()))):
+            self._count_failure(request, design, *recorded, ledger)
+            return None
+        found = self.store.find(self._fingerprint, design, frequencies)
+        if found is None:
+            return _Task(index, request, design, frequencies, stored=False)
+        charge = len(frequencies) if self.model.cost == "frequency" else 1
+        if request.fault(found.s) is None:
+            self._proven = True
+            ledger.reused += charge * (request.specifications is not None)
+            return found
+        missing = np.isnan(found.s).all(axis=(1, 2))
+        if self.model.cost == "frequency" and missing.any():
+            frequencies = frequencies[missing]
+        return _Task(index, request, design, frequencies, stored=True)
+
+    def _receive(self, task: _Task, outcome: Outcome) -> Solution | Fault:
+        """Check a worker's answer, and commit it if it is sound."""
+        answer, request = outcome.answer, task.request
+        if isinstance(answer, Fault):
+            return answer
+        s = answer.s
+        if len(task.frequencies) < len(request.frequencies):
+            s = np.zeros((len(request.frequencies), *s.shape[1:]), dtype=complex)
+            s[np.searchsorted(request.frequencies, task.frequencies)] = answer.s
+        if fault := request.fault(s):
+            return fault
+        self.store.add(self._fingerprint, task.design, task.frequencies, answer, outcome.seconds)
+        self.progress.solved += 1
+        self._proven = True
+        if task.stored:  # answer as the store will when the run is resumed
+            answer = self.store.find(self._fingerprint, task.design, request.frequencies) or answer
+            return request.fault(answer.s) or answer
+        return answer
+
+    def _follow_up(self, task: _Task, fault: Fault, ledger: Ledger, trial: Request | None) -> list[_Task]:
+        """What to solve next because of a failure."""
+        request, extra = task.request, task.request.specifications is None
+        if fault.kind == "machine":
+            raise RunError(fault.cause)
+        if task.attempts < self._retries and not extra:
+            return [replace(task, attempts=task.attempts + 1)]
+        if task.index is not None:
+            record = fault.cause, fault.log + fault.trace
+            self.store.add_failure(ledger.signature, self._fingerprint, task.design, request.frequencies, *record)
+            self._count_failure(request, task.design, *record, ledger)
+        if self._proven or extra:
+            return []
+        self._early.append((task, fault))
+        if task.index is None or trial is None:
+            self.require_success(ledger)
+        elif len(self._early) == FAILURES_AT_START:
+            return [_Task(None, trial, design_text(trial.parameters), trial.frequencies, stored=False)]
+        return []
+
+    def _count_failure(self, request: Request, design: str, cause: str, log: str, ledger: Ledger) -> None:
+        if request.specifications is not None:
+            failure = Failure(request.parameters, tuple(request.frequencies.tolist()), cause, log)
+            ledger.failures[design, request.frequencies.tobytes()] = failure
+            self.progress.failed += 1
+
+    @staticmethod
+    def _booked(solution: Solution, ledger: Ledger) -> Solution:
+        ledger.noise = max(ledger.noise, solution.noise)
+        if solution.notes:
+            ledger.notes.update(solution.notes)
+        return solution
+
+    def require_success(self, ledger: Ledger) -> None:
+        """Raise the model's own error if all that was tried has failed."""
+        if self._proven or not self._early:
+            return
+        # Once the model is mended, these designs deserve another try.
+        self.store.forget_failures(ledger.signature)
+        task, fault = self._early[-1]
+        raise as_error(fault, task.request.parameters)
+
+
+def as_error(fault: Fault, parameters: dict[str, float]) -> FemyieldError:
+    if fault.kind == "input":
+        return InputError(fault.cause, fault.key, fault.file)
+    design = ", ".join(f"{name} = {value:g}" for name, value in parameters.items())
+    error = RunError(f"the model fails: {fault.cause}")
+    if design:
+        error.add_note(f"The design: {design}")
+    if lines := fault.log.strip().splitlines()[-LOG_LINES:]:
+        error.add_note("The end of its output:\n" + "\n".join(f"  {line}" for line in lines))
+    return error

@@ -1,0 +1,54 @@
+"""What is sent to a worker, and what comes back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from femyield.problem.model import Solution
+
+
+class Job(NamedTuple):
+    parameters: dict[str, float]
+    frequencies: np.ndarray
+    threads: int = 1
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Why a solve gave no result."""
+
+    cause: str
+    kind: Literal["model", "input", "machine"] = "model"
+    """Bad input ends the run if nothing has been solved yet. The machine's fault, a full disk, always does."""
+    key: str | None = None
+    file: str | None = None
+    log: str = ""
+    """The end of what the model printed."""
+    trace: str = ""
+    """The traceback, if the model raised an exception."""
+
+
+class Outcome(NamedTuple):
+    answer: Solution | Fault
+    seconds: float = 0.0
+    memory: int = 0
+    """The most bytes that the worker has needed so far."""
+
+
+class Pool(Protocol):
+    """Somewhere to solve one model."""
+
+    def width(self, jobs: int) -> int:
+        """How many solves to run at once, with `jobs` left in the batch."""
+
+    def submit(self, ticket: int, job: Job) -> None:
+        """Start a solve. No more than `width` run at once."""
+
+    def collect(self) -> tuple[int, Outcome] | None:
+        """The next solve to end, or None after a moment in which none did."""
+
+    def close(self) -> None:
+        """Stop all solves at once."""

@@ -1,0 +1,33 @@
+"""Choosing where a model is solved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+
+from femyield import limits
+from femyield.errors import InputError
+from femyield.evaluation.cluster import ClusterPool
+from femyield.evaluation.jobs import Pool
+from femyield.evaluation.local import LocalPool
+from femyield.evaluation.progress import Progress
+from femyield.evaluation.worker import Worker, WorkerSettings
+from femyield.problem.model import Model
+
+
+@dataclass(frozen=True)
+class Resources:
+    settings: WorkerSettings
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        workers = self.workers
+        if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= limits.WORKERS):
+            raise InputError(f"must be a whole number from 1 to {limits.WORKERS:,}, not {workers}", "workers")
+
+    def pool(self, model: Model, progress: Progress, first: Worker | None = None, memory: int | None = None) -> Pool:
+        """`first` is a worker that has had a head start, and `memory` the bytes that one needs."""
+        if self.scheduler:
+            return ClusterPool(model, self.scheduler, self.settings, self.workers, progress)
+        return LocalPool(model, first or Worker(self.settings), self.settings, self.workers, memory)

@@ -1,0 +1,69 @@
+"""What the machine allows, and the control of processes on it."""
+
+from __future__ import annotations
+
+import math
+import os
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def allowed_cores() -> int:
+    """The cores of this process's affinity, within its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = map(int, (_CGROUP / "cpu.max").read_text().split())
+        cores = min(cores, math.ceil(quota / period))
+    return cores
+
+
+def available_memory() -> int:
+    """Bytes, within the container's limit."""
+    available = int(psutil.virtual_memory().available)
+    with suppress(OSError, ValueError, KeyError):
+        # The kernel gives cached files back on demand, so only anonymous memory counts as used.
+        used = dict(line.split() for line in (_CGROUP / "memory.stat").read_text().splitlines())["anon"]
+        available = min(available, int((_CGROUP / "memory.max").read_text()) - int(used))
+    return available
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has held, and the largest of its children."""
+    if sys.platform == "win32":
+        return int(psutil.Process().memory_info().peak_wset)
+    import resource
+
+    peak = sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return peak if sys.platform == "darwin" else peak * 1024
+
+
+def set_threads(threads: int) -> None:
+    """Limit this process, and the programs that it starts, to the variables that the worker was told to manage."""
+    from threadpoolctl import threadpool_limits
+
+    managed = os.environ.get("FEMYIELD_THREAD_VARIABLES", "").split()
+    os.environ.update(dict.fromkeys(managed, str(threads)))
+    if "OMP_NUM_THREADS" in managed:
+        threadpool_limits(threads, "openmp")
+    if "OPENBLAS_NUM_THREADS" in managed:
+        threadpool_limits(threads, "blas")
+
+
+def kill_family(leader: int) -> None:
+    """Kill a worker, which leads a process group of its own, and all that it has started."""
+    with suppress(psutil.Error):
+        for child in psutil.Process(leader).children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
+    with suppress(OSError):
+        if sys.platform == "win32":
+            os.kill(leader, signal.SIGTERM)
+        else:
+            os.killpg(leader, signal.SIGKILL)

@@ -1,0 +1,253 @@
+"""All that a run holds while it lasts: the folder's lock, the store, the prepared model and its workers."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import platform
+import time
+import tomllib
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import asdict, replace
+from datetime import datetime
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from femyield.errors import FemyieldError, InputError, RunError
+from femyield.evaluation.dispatch import Dispatcher, Ledger, Request
+from femyield.evaluation.evaluator import Evaluator
+from femyield.evaluation.folder import STORE, Owner, claimed, locked
+from femyield.evaluation.pools import Resources
+from femyield.evaluation.processes import available_memory
+from femyield.evaluation.progress import Progress
+from femyield.evaluation.worker import Worker, WorkerSettings
+from femyield.files import write_atomically
+from femyield.models.bundle import digest
+from femyield.problem.device import MeshError
+from femyield.problem.estimate import Sweep
+from femyield.problem.model import Model
+from femyield.problem.result import Provenance, Result
+from femyield.results import check_format, save_result
+from femyield.study.study import Study
+
+if TYPE_CHECKING:
+    from femyield.models.fem import FemModel
+
+NOMINAL_POINTS = 201
+_LIBRARIES = ("femyield", "numpy", "scipy", "scikit-learn", "scikit-fem", "gmsh")
+
+
+def worker_settings(study: Study) -> WorkerSettings:
+    if study.fem:  # its dense products are small, and lose time to more threads
+        return WorkerSettings(study.timeout, "femyield.models.fem", {"OPENBLAS_NUM_THREADS": "1"})
+    return WorkerSettings(study.timeout, type(study.source).__module__)
+
+
+def default_folder(study: Study) -> Path:
+    return Path(f"{study.path.stem}-results")
+
+
+@contextmanager
+def open_session(
+    study: Study,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Iterator[Session]:
+    """However the block ends, no worker outlives it."""
+    started = datetime.now().astimezone()
+    resources = Resources(worker_settings(study), workers, scheduler)
+    folder = default_folder(study) if out is None else Path(out)
+    with ExitStack() as stack:
+        display = stack.enter_context(Progress(progress))
+        # It starts up while the mesh is made.
+        first = None if scheduler else stack.enter_context(closing(Worker(resources.settings)))
+        stack.enter_context(locked(folder))
+        check_format(folder)
+        with study.blamed():
+            model, memory = study.model(), None
+            if study.fem:
+                display.stage("meshing")
+                cast("FemModel", model).prepare()
+                memory = cast("FemModel", model).memory()
+        store = stack.enter_context(claimed(folder, _owner(study, model, folder), overwrite))
+        pool = stack.enter_context(closing(resources.pool(model, display, first, memory)))
+        display.stage("solving")
+        try:
+            with study.blamed():
+                yield Session(study, folder, Dispatcher(model, pool, store, display, study.retries), resources, started)
+        except (KeyboardInterrupt, RunError) as error:
+            if display.solved or isinstance(error, KeyboardInterrupt):
+                error.add_note(f"Every finished solve is in {folder / STORE}. Run the same command again to resume.")
+            raise
+
+
+def _owner(study: Study, model: Model, folder: Path) -> Owner:
+    places = [str(study.path)]
+    if study.path.anchor == folder.resolve().anchor:
+        places.append(os.path.relpath(study.path, folder.resolve()))
+    title = tomllib.loads(study.text).get("title")
+    return Owner(title, list(study.space.names), places, model.fingerprint, _tolerances(study))
+
+
+def _tolerances(study: Study) -> str:
+    space = study.space
+    return digest(space.names, space.distributions, sorted(space.constants.items()), _digest(space.correlation))
+
+
+def _digest(values: np.ndarray | None) -> str | None:
+    return None if values is None else hashlib.sha256(np.ascontiguousarray(values, dtype="<f8").data).hexdigest()
+
+
+class Session:
+    """Runs of one model, which share a store."""
+
+    def __init__(
+        self, study: Study, folder: Path, dispatcher: Dispatcher, resources: Resources, started: datetime
+    ) -> None:
+        self.study, self.folder, self.model, self.progress = study, folder, dispatcher.model, dispatcher.progress
+        self._dispatcher, self._resources, self._started = dispatcher, resources, started
+
+    def oracle(
+        self,
+        label: str,
+        budget: int | None = None,
+        *,
+        study: Study | None = None,
+        share: bool = True,
+        retry_failed: bool = False,
+    ) -> Evaluator:
+        """The model for one run, which `label` tells from others. Without `share` it knows no earlier run."""
+        study = study or self.study
+        parts = self.model.fingerprint, _tolerances(study), study.specifications, study.timeout, study.retries
+        signature = digest(label, share, *parts)
+        if retry_failed:
+            self._dispatcher.store.forget_failures(signature)
+        return Evaluator(self._dispatcher, study.space, study.checks, signature, budget, share)
+
+    def estimate(
+        self,
+        study: Study,
+        samples: np.ndarray | None = None,
+        training: np.ndarray | None = None,
+        *,
+        share: bool = True,
+        retry_failed: bool = False,
+        mesh_check: bool = True,
+    ) -> Result:
+        """The yield of the session's study, or of a variant with other means or another estimator."""
+        from femyield.analysis.peaks import peak_warnings
+        from femyield.estimators.methods import estimate
+
+        settings, sampling = study.estimator, study.estimator.sampling if samples is None else "file"
+        if samples is None:
+            samples = study.space.draw(settings.sample_size, settings.seed, settings.sampling)
+        # An audit comes last and a budget cuts short: with either changed, the run repeats its course and goes on.
+        label = digest(replace(settings, audit=0, max_evaluations=None), _digest(samples), _digest(training))
+        oracle = self.oracle(label, settings.max_evaluations, study=study, share=share, retry_failed=retry_failed)
+        self.progress.stage(settings.method)
+        outcome = estimate(oracle, study.space, samples, settings, training)
+        self._dispatcher.require_success(oracle.ledger)
+        result = Result(
+            title=study.title,
+            space=study.space,
+            specifications=study.specifications,
+            samples=samples,
+            estimate=outcome,
+            method=settings.method,
+            cost=self.model.cost,
+            sampling=sampling,
+            frequency_unit=study.units.frequency,
+            length_unit=study.units.length,
+            parameter_units=study.parameter_units,
+            notes=tuple(_notes(oracle.ledger)),
+            failures=tuple(failure for _, failure in sorted(oracle.ledger.failures.items())),
+            folder=self.folder,
+        )
+        reused = oracle.ledger.reused
+        if study.fem:
+            result = self._with_device(result, oracle, mesh_check)
+        provenance = self._provenance(study, reused, oracle.inherited)
+        return replace(result, notes=(*result.notes, *peak_warnings(result)), provenance=provenance)
+
+    def _with_device(self, result: Result, oracle: Evaluator, mesh_check: bool) -> Result:
+        """What only our own solver can add. These solves are stored, but are no part of the estimator's bill."""
+        model, grid = cast("FemModel", self.model), result.checks.grid
+        result = replace(result, parts=tuple(model.parts()))
+        if result.estimate.nominal is None and len(grid) > 1:
+            self.progress.stage("sweeping the nominal design")
+            frequencies = np.linspace(grid[0], grid[-1], NOMINAL_POINTS)
+            if sweep := oracle.extra(result.space.nominal, frequencies):
+                result = replace(result, estimate=replace(result.estimate, nominal=Sweep(frequencies, sweep.s)))
+        if not mesh_check:
+            return result
+        self.progress.stage("checking the mesh")
+        try:
+            return replace(result, mesh_error=self._mesh_error(model, result, oracle))
+        except FemyieldError as error:
+            cause = error.cause if isinstance(error, InputError) else str(error)
+            return replace(result, notes=(*result.notes, f"The mesh's error was not estimated: {cause}"))
+
+    def _mesh_error(self, model: FemModel, result: Result, oracle: Evaluator) -> MeshError:
+        checks, resources = result.checks, replace(self._resources, workers=1)
+        # The timeout was chosen for the coarser mesh.
+        resources = replace(resources, settings=replace(resources.settings, timeout=None))
+        coarse = oracle.extra(result.space.nominal, checks.grid)
+        if coarse is None:
+            raise RunError("the nominal design could not be solved")
+        with ExitStack() as stack:
+            first = None if resources.scheduler else stack.enter_context(closing(Worker(resources.settings)))
+            refined = model.refined()
+            refined.prepare()
+            if first and refined.memory() > available_memory():
+                raise RunError(f"a finer mesh needs {refined.memory() / 2**30:.1f} GB, more than is free")
+            pool = stack.enter_context(closing(resources.pool(refined, self.progress, first)))
+            dispatcher = Dispatcher(refined, pool, self._dispatcher.store, Progress(shown=False), retries=0)
+            request = Request.at_checks(result.nominal, checks)
+            [(_, fine)] = dispatcher.solve([request], 1, Ledger("mesh check", {}))
+        return model.mesh_error(coarse.s, fine.s, checks, refined)
+
+    def _provenance(self, study: Study, reused: int, inherited: int) -> Provenance:
+        versions = {"python": platform.python_version()}
+        for library in _LIBRARIES:
+            with suppress(PackageNotFoundError):
+                versions[library] = version(library)
+        return Provenance(
+            study=study.name,
+            study_text=study.text,
+            settings=asdict(study.estimator),
+            model=study.describe_model(),
+            fingerprint=self.model.fingerprint,
+            versions=versions,
+            started=self._started.isoformat(timespec="seconds"),
+            seconds=round(time.time() - self._started.timestamp(), 2),
+            workers=self._dispatcher.widest,
+            reused=reused,
+            inherited=inherited,
+        )
+
+    def save(self, result: Result) -> None:
+        """The numbers first, so that they do not depend on the drawing."""
+        self.progress.stage("writing the report")
+        save_result(result, self.folder)
+        from femyield.report.page import render_report
+
+        write_atomically(self.folder / "report.html", render_report(result))
+
+
+def _notes(ledger: Ledger) -> Iterator[str]:
+    for note, solves in sorted(ledger.notes.items()):
+        yield f"{note.rstrip('.')} ({solves:,} solve{'s' * (solves != 1)})."
+    if count := len(ledger.failures):
+        cause = min(ledger.failures.items())[1].cause
+        yield (
+            f"{count:,} solve{'s' * (count != 1)} failed, {'one of them ' * (count != 1)}with: {cause.rstrip('.')}. "
+            "failures.log has each design and its log; --retry-failed tries again."
+        )
