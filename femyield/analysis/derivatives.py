@@ -18,7 +18,8 @@ import numpy as np
 
 from femyield.problem.distributions import Distribution, LogNormal, Uniform
 
-_LEAST_IN_LAYER = 12
+_LEAST_IN_LAYER = 20
+_BINS = 200
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,20 @@ class Measured:
     error: float
 
 
+@dataclass(frozen=True)
+class _Layer:
+    """The samples beside a bound, and their terms in the derivative when it moves with unit velocity."""
+
+    rows: np.ndarray
+    terms: np.ndarray
+    doubt: float
+    """The variance of the terms' sum that their scatter does not show."""
+
+
 def derivatives(
     distribution: Distribution, x: np.ndarray, pull: np.ndarray, accepted: np.ndarray
 ) -> tuple[Measured, Measured]:
     """dY/dmean and dY/dstd. `pull` is this parameter's column of z R⁻¹, which is z itself without correlations."""
-    surprise = accepted - accepted.mean()
     z, slope = distribution.standard(x), np.exp(distribution.log_slope(x))
     # (log p)' = (log dz/dx)' - pull dz/dx
     if isinstance(distribution, Uniform):
@@ -45,17 +55,24 @@ def derivatives(
     floor = 0 if isinstance(distribution, LogNormal) else -math.inf
     lower, upper = distribution.lower, distribution.upper
     layers = [
-        (bound, _boundary_term(inward * (x - bound), inward, gradient, surprise, upper - lower))
+        (bound, _boundary_term(inward * (x - bound), inward, gradient, accepted, upper - lower))
         for bound, inward in ((lower, 1), (upper, -1))
         if floor < bound < math.inf
     ]
+    # Only a uniform parameter's bounds follow its standard deviation.
+    stretch = isinstance(distribution, Uniform) / distribution.std
+    speeds = ([1.0 for _ in layers], [(bound - distribution.mean) * stretch for bound, _ in layers])
 
-    by_mean, by_std = (-change - velocity * gradient for velocity, change in _velocities(distribution, x, z))
-    for bound, term in layers:
-        by_mean += term
-        if isinstance(distribution, Uniform):  # only its bounds follow the standard deviation
-            by_std += term * (bound - distribution.mean) / distribution.std
-    return _covariance(surprise, by_mean), _covariance(surprise, by_std)
+    # With few failures the terms' scatter understates the error, so `doubt` allows for one more than was seen.
+    count, found = len(x), []
+    for (velocity, change), bound_speeds in zip(_velocities(distribution, x, z), speeds, strict=True):
+        score = -change - velocity * gradient
+        terms, doubt = (accepted - accepted.mean()) * score, float(score.var()) / count**2
+        for speed, (_, layer) in zip(bound_speeds, layers, strict=True):
+            terms[layer.rows] += speed * layer.terms
+            doubt += (speed / count) ** 2 * layer.doubt
+        found.append(Measured(float(terms.mean()), math.sqrt(terms.var() / count + doubt)))
+    return found[0], found[1]
 
 
 def _velocities(
@@ -72,38 +89,46 @@ def _velocities(
     return [(x * (log + dw * (z - w)), log + dw * (z - w) + dw / w) for log, dw in rates]
 
 
-def _boundary_term(
-    depth: np.ndarray, inward: int, gradient: np.ndarray, surprise: np.ndarray, width: float
-) -> np.ndarray:
-    """(e p)'/p for each sample, at `depth` inside a bound that moves with unit velocity.
+def _boundary_term(depth: np.ndarray, inward: int, gradient: np.ndarray, accepted: np.ndarray, width: float) -> _Layer:
+    """From the samples' `depth` inside the bound.
 
     A thick layer has little noise, but blurs a yield that changes close to the bound. So the layer is halved until
-    it agrees with all thinner ones (Lepski's rule), and once more to leave its bias well below its noise.
+    it agrees with all thinner ones (Lepski's rule).
     """
-    count = len(depth)
-    thickness = min(8 * float(depth.std()) * count**-0.2, width) or 1.0
-    ladder: list[tuple[np.ndarray, np.ndarray]] = []
-    rows = np.arange(count)
-    while len(ladder) < 12:
+    thickness = min(5 * float(depth.std()) * len(depth) ** -0.2, width) or 1.0
+    rows, share = np.arange(len(depth)), accepted.mean()
+    ladder: list[_Layer] = []
+    while len(ladder) < 8:
         rows = rows[depth[rows] < thickness]
-        if len(ladder) >= 2 and len(rows) < _LEAST_IN_LAYER:
+        if ladder and len(rows) < _LEAST_IN_LAYER:
             break
         t = depth[rows] / thickness
-        # e = (1 - t)(1 - 3t) has no area, which cancels the bias of first order.
-        ladder.append((rows, inward * (6 * t - 4) / thickness + (1 - t) * (1 - 3 * t) * gradient[rows]))
+        # (e p)'/p for e = (1 - t)(1 - 3t), which has no area: that cancels the bias of first order.
+        weight = inward * (6 * t - 4) / thickness + (1 - t) * (1 - 3 * t) * gradient[rows]
+        # Taking the trend across the layer out of the verdicts cancels most of the rest.
+        trend, at_bound, variance = _logistic_trend(t, accepted[rows])
+        residual = (accepted[rows] - trend) * weight
+        doubt = max(variance * weight.sum() ** 2 - residual @ residual, 0) + weight @ weight / max(len(rows), 1)
+        ladder.append(_Layer(rows, residual + (at_bound - share) * weight, float(doubt)))
         thickness /= 2
 
-    sums = np.array([surprise[rows] @ term for rows, term in ladder])
-    noise = np.array([np.linalg.norm(surprise[rows] * term) for rows, term in ladder])
-    agreeing = next(k for k in range(len(ladder)) if np.all(np.abs(sums[k:] - sums[k]) <= 2.5 * noise[k:]))
-    rows, term = ladder[min(agreeing + 1, len(ladder) - 1)]
-    everywhere = np.zeros(count)
-    everywhere[rows] = term
-    return everywhere
+    sums = np.array([layer.terms.sum() for layer in ladder])
+    noise = np.sqrt([layer.terms @ layer.terms + layer.doubt for layer in ladder])
+    return next(layer for k, layer in enumerate(ladder) if np.all(np.abs(sums[k:] - sums[k]) <= 2 * noise[k:]))
 
 
-def _covariance(surprise: np.ndarray, score: np.ndarray) -> Measured:
-    count, centred = len(score), score - score.mean()
-    products = surprise * centred
-    # With few failures the scatter understates the error: allow for one more than was seen.
-    return Measured(float(products.mean()), math.sqrt(products.var() / count + centred.var() / count**2))
+def _logistic_trend(t: np.ndarray, accepted: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """A logistic curve through the verdicts: its values at t in [0, 1), its value at 0, and the variance of that."""
+    bins = np.minimum((t * _BINS).astype(int), _BINS - 1)
+    trials, passes = np.bincount(bins, minlength=_BINS), np.bincount(bins, accepted, minlength=_BINS)
+    basis = np.column_stack([np.ones(_BINS), (np.arange(_BINS) + 0.5) / _BINS])
+    prior, coefficients = np.eye(2) / 30**2, np.zeros(2)  # keeps a sharp step finite
+    for _ in range(40):
+        curve = (1 + np.tanh(basis @ coefficients / 2)) / 2
+        covariance = np.linalg.inv(basis.T * (trials * curve * (1 - curve)) @ basis + prior)
+        step = covariance @ (basis.T @ (passes - trials * curve) - prior @ coefficients)
+        coefficients += step
+        if np.abs(step).max() < 1e-3:
+            break
+    at_bound = (1 + math.tanh(coefficients[0] / 2)) / 2
+    return curve[bins], at_bound, (at_bound * (1 - at_bound)) ** 2 * covariance[0, 0]
