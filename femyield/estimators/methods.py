@@ -34,4 +34,6 @@ def estimate(
         from femyield.estimators.gpr_hybrid import gpr_hybrid
 
         return gpr_hybrid(oracle, space, samples, settings, training)
-    return monte_carlo(oracle, samples, settings)
+    from femyield.estimators.adaptive import adaptive
+
+    return adaptive(oracle, space, samples, settings, training)

@@ -5,13 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import stdtr
 
 from femyield.estimators.solves import Solves
 from femyield.estimators.verdicts import Verdicts
 from femyield.problem.estimate import DecidedBy, Trust
 
 PREDICTED = (DecidedBy.SURROGATE, DecidedBy.LINEARIZATION)
+TAILS = 8
+"""The degrees of freedom of Student's t for an error over σ, whose tails are heavier than a normal's."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def summarise(verdicts: Verdicts, ratios: np.ndarray, safety_factor: float, foun
     ratios = np.abs(ratios)
     certainty = verdicts.certainty[np.isin(verdicts.decided_by, PREDICTED)]
     return Trust(
-        expected_wrong=float(ndtr(-certainty).sum()),
+        expected_wrong=float(stdtr(TAILS, -certainty).sum()),
         safety_factor=safety_factor * scale,
         widened=scale > 1,
         predictions=len(ratios),

@@ -1,0 +1,105 @@
+"""The default method: the hybrid rule, with a surrogate that tunes itself and solves chosen to teach it most."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from femyield.estimators.calls import calls_in_chunks
+from femyield.estimators.exploration import Explorer
+from femyield.estimators.learner import Learner
+from femyield.estimators.nominal import nominal_sweep
+from femyield.estimators.settings import EstimatorSettings
+from femyield.estimators.solves import Solves
+from femyield.estimators.surrogate.bands import Surrogate
+from femyield.estimators.trust import Audit, audit, summarise
+from femyield.estimators.verdicts import Verdicts
+from femyield.problem.estimate import DecidedBy, Estimate, Trust
+from femyield.problem.model import Oracle
+from femyield.problem.parameters import ParameterSpace
+
+LEAST_PREDICTIONS = 10
+"""A run that the budget cuts short gives no verdict by a surrogate that has been tested less often."""
+
+
+def adaptive(
+    oracle: Oracle, space: ParameterSpace, samples: np.ndarray, settings: EstimatorSettings, training: np.ndarray | None
+) -> Estimate:
+    """Decide the samples with a new surrogate, which starts from whatever earlier runs have solved nearby."""
+    solves = Solves(oracle, samples.shape[1])
+    scales = samples.std(axis=0)
+    surrogate = Surrogate(solves, samples.mean(axis=0), np.where(scales > 1e-9 * space.scales, scales, space.scales))
+    designs, values = oracle.known()
+    reach = np.abs(surrogate.standard(samples)).max(axis=0) + 1
+    near = (np.abs(surrogate.standard(designs)) <= reach).all(axis=1)
+    solves.adopt(designs[near], values[near])
+    return decide(Learner(surrogate, settings), space, samples, settings, training)
+
+
+def decide(
+    learner: Learner,
+    space: ParameterSpace,
+    samples: np.ndarray,
+    settings: EstimatorSettings,
+    training: np.ndarray | None = None,
+) -> Estimate:
+    """Solve until the surrogate leaves no sample in doubt, and has been tried where it felt sure."""
+    solves, oracle = learner.solves, learner.oracle
+    verdicts = Verdicts(oracle, len(samples))
+    explorer = Explorer(learner, samples)
+    learner.on_progress = lambda doubtful: verdicts.progress(len(samples) - doubtful)
+
+    if training is not None:
+        solves.solve(training)
+    explorer.start(settings.training_size)
+    verdicts.end_offline()
+
+    def conclude() -> float:
+        while True:
+            settled = learner.settle(samples)
+            if not settled or not (explorer.explore() or learner.surrogate.learn(final=True)):
+                break
+        # Cut short, the surrogate is young and may be too sure of itself: the bounds on the yield must still hold.
+        margin = learner.safety_factor
+        if not settled or not explorer.finished:
+            margin = 2 * margin if len(learner.ratios) >= LEAST_PREDICTIONS else np.inf
+        for rows, calls in calls_in_chunks(learner.surrogate, solves, samples):
+            calls.record(verdicts, rows, DecidedBy.SURROGATE, margin)
+        return margin
+
+    margin = conclude()
+    found = audit(solves, samples, verdicts, settings.audit)
+    if len(found.rows):
+        learner.surrogate.learn()
+        margin = conclude()
+    found.mark(verdicts)
+
+    trust = _trust(learner, verdicts, found, margin)
+    nominal = nominal_sweep(oracle, space.nominal, verdicts.spent)
+    return verdicts.estimate(trust, nominal)
+
+
+def _trust(learner: Learner, verdicts: Verdicts, found: Audit, margin: float) -> Trust:
+    bands = [band for band in learner.surrogate.bands if band.tested]
+    scale = max((band.scale for band in bands), default=1.0)
+    trust = summarise(verdicts, np.array(learner.ratios), learner.safety_factor, found, scale)
+    if learner.safety_factor < margin < np.inf:
+        trust = replace(trust, safety_factor=margin * scale)
+    if not (verdicts.decided_by == DecidedBy.SURROGATE).any():
+        return trust
+
+    if scale > 2:
+        verdicts.warnings.append(
+            f"The surrogate's σ proved {scale:.1f} times too small, so the margin was widened from "
+            f"{learner.safety_factor:g} σ to {trust.safety_factor:.1f} σ. An audit would test the closest verdicts."
+        )
+    surprises = [each for band in learner.surrogate.bands for each in band.surprises()]
+    if large := [each.error for each in surprises if each.error > 0.2 * max(each.spread, 0.1 * abs(each.margin))]:
+        verdicts.warnings.append(
+            f"S is not smooth in the parameters: some solves lie up to {max(large):.2g} in |S| off the trend of the "
+            "others, as at a jump or a narrow resonance. The margin was widened around them, but a small region "
+            "that no solve has touched could still hold wrong verdicts. An audit or Monte Carlo would tell."
+        )
+        trust = replace(trust, widened=True)
+    return trust

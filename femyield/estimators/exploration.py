@@ -1,0 +1,154 @@
+"""Solves that look for what the surrogate does not suspect: a surrogate cannot doubt what it has seen no trace of."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from femyield.estimators.learner import Learner
+from femyield.estimators.surrogate.band import Surprise, P
+from femyield.estimators.surrogate.process import squared_distances
+from femyield.estimators.threads import one_thread
+
+TAIL = 0.004
+"""The outermost share of the sample in one direction."""
+SPREAD = {"frequency": int(P("N0",24)), "sweep": int(P("N1",40))}
+"""The least number of solves that are spread over the sample, whatever the surrogate says."""
+LEAST_SOLVES = 56
+"""A run that settles with fewer spends the rest on the gaps between them."""
+LEADS = 8
+"""The most surprises that are followed up."""
+
+
+class Explorer:
+    """Spreads solves over one sample: before the first verdict, and again once nothing is in doubt."""
+
+    def __init__(self, learner: Learner, samples: np.ndarray) -> None:
+        self.learner, self.solves, self.surrogate = learner, learner.solves, learner.surrogate
+        self.samples = samples[:20_000]
+        self.x = self.surrogate.standard(self.samples)
+        self.by_frequency = learner.oracle.cost == "frequency"
+        self.finished = False
+        """Whether the last look found nothing left to try."""
+        self._spread = self._turn = 0
+        self._leads: list[np.ndarray] = []
+        self._most = len(samples) // 5  # a small sample is not worth a long search
+
+    def start(self, size: int | None) -> None:
+        """Solve the first designs: the centre, the tails, and the gaps between them."""
+        dimensions = self.x.shape[1]
+        size = size or max(8 + 2 * dimensions, min(int(P("N00",24)), self._most))
+        rows = tail_rows(self.x, min(size, 8 + 2 * dimensions))
+        rows = np.append(rows, covering_rows(self.x, self.x[rows], size - len(rows)))
+        self._spread = len(rows)
+        if not self.by_frequency:
+            self.solves.solve(self.samples[rows])
+        for band in self.surrogate.bands if self.by_frequency else ():
+            at = np.unique(self.solves.checks.at[band.columns])
+            if len(at) > 12:  # a fine grid suggests narrow features, which a scan of one design shows
+                scan = at[np.linspace(0, len(at) - 1, min(len(at), 25)).round().astype(int)]
+                self.solves.solve(self.samples[np.repeat(rows[0], len(scan))], scan)
+            self.solves.solve(self.samples[rows], spread_over(at, 0, len(rows)))
+        self._turn = len(rows)
+        self.surrogate.learn()
+
+    def explore(self) -> bool:
+        """Try the surrogate where it is sure of itself; say if that took any solve."""
+        rows, checks = self._gaps()
+        if not len(rows):
+            rows, checks = self._around_surprise()
+        self.finished = not len(rows)
+        if self.finished or self.learner.oracle.remaining < 1:
+            return False
+        self.learner.solve(self.samples[rows], checks, demand=False)
+        self.surrogate.learn()
+        return True
+
+    def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
+        solved = self.surrogate.standard(self.solves.designs)
+        nearby = np.count_nonzero(((solved >= self.x.min(axis=0)) & (solved <= self.x.max(axis=0))).all(axis=1))
+        short = max(
+            min(SPREAD[self.learner.oracle.cost], self._most) - self._spread, min(LEAST_SOLVES, self._most) - nearby
+        )
+        if short <= 0:
+            return np.empty(0, dtype=int), np.empty(0, dtype=int)
+        rows = covering_rows(self.x, solved, min(short, max(8, self.learner.batch_size)))
+        self._spread += len(rows)
+        if not self.by_frequency:
+            return rows, self.learner.calls(self.samples[rows]).deciding
+        self._turn += len(rows)
+        ascending = np.argsort(self.solves.checks.frequencies, kind="stable")
+        return rows, spread_over(ascending, self._turn - len(rows), len(rows))
+
+    def _around_surprise(self) -> tuple[np.ndarray, np.ndarray]:
+        """A miss too small to threaten a verdict may be the foot of a peak: solve a few samples about it."""
+        leads = [each for band in self.surrogate.bands for each in band.surprises() if self._is_lead(each)]
+        if not leads or len(self._leads) >= LEADS:
+            return np.empty(0, dtype=int), np.empty(0, dtype=int)
+        lead = max(leads, key=lambda each: each.error / abs(each.margin))
+        self._leads.append(lead.x)
+        near = np.argsort(((self.x - lead.x) ** 2).sum(axis=1), kind="stable")[: len(self.x) // 20 + 1]
+        rows = near[covering_rows(self.x[near], self.surrogate.standard(self.solves.designs), 4)]
+        return rows, np.full(len(rows), lead.check)
+
+    def _is_lead(self, surprise: Surprise) -> bool:
+        followed = any(np.array_equal(surprise.x, x) for x in self._leads)
+        return not followed and P("LEAD",3e-3) * abs(surprise.margin) < surprise.error < abs(surprise.margin)
+
+
+def tail_rows(x: np.ndarray, size: int) -> np.ndarray:
+    """Rows of a standardised sample: the most central, then ones that together reach as many tails as they can.
+
+    There is a tail at each end of each parameter, and of the sum and the difference of any two. That is where a
+    second way to fail tends to lie.
+    """
+    x = x[:20_000]
+    dimensions = x.shape[1]
+    axes = np.eye(dimensions)
+    first, second = np.triu_indices(min(dimensions, 24), 1)
+    directions = np.vstack([axes, axes[first] + axes[second], axes[first] - axes[second]])
+    worth = np.tile(np.where(np.arange(len(directions)) < dimensions, 2.0 * dimensions, 1.0), 2)
+    reach = np.einsum("np,kp->nk", x, directions)
+    low, high = np.quantile(reach, [TAIL, 1 - TAIL], axis=0)
+    tails = np.hstack([reach <= low, reach >= high])
+    outer = np.flatnonzero(tails.any(axis=1))
+
+    chosen = [int(((x - np.median(x, axis=0)) ** 2).sum(axis=1).argmin())]
+    distance = np.full(len(x), np.inf)
+    while len(chosen) < size:
+        distance = np.minimum(distance, ((x - x[chosen[-1]]) ** 2).sum(axis=1))
+        worth[tails[chosen[-1]]] = 0
+        if not worth.any() or distance.max() == 0:
+            break
+        gain = distance / distance.max()  # breaks ties
+        gain[outer] += np.einsum("nk,k->n", tails[outer], worth)
+        chosen.append(int(gain.argmax()))
+    return np.array(chosen)
+
+
+def covering_rows(x: np.ndarray, solved: np.ndarray, size: int) -> np.ndarray:
+    """Rows of a standardised sample that, one after another, bring the whole of it closest to a solved design."""
+    x = x[: max(2500, size)]
+    with one_thread():
+        between = squared_distances(x[: max(800, size)], x).astype(np.float32)
+        gaps = squared_distances(x, solved).min(axis=1) if len(solved) else between.max(axis=0)
+    gaps = gaps.astype(np.float32)
+    chosen: list[int] = []
+    gain = np.full(len(between), np.inf)
+    while len(chosen) < size:
+        best = int(gain.argmax())
+        fresh = np.maximum(gaps - between[best], 0).sum()
+        if fresh < gain[best]:  # gains only fall, so the others need no update until they lead
+            gain[best] = fresh
+        elif fresh <= 1e-9:
+            break
+        else:
+            chosen.append(best)
+            gaps = np.minimum(gaps, between[best])
+    return np.array(chosen, dtype=int)
+
+
+def spread_over(columns: np.ndarray, start: int, count: int) -> np.ndarray:
+    """Terms of an endless sequence that visits these checks evenly, the ends of the band a little more."""
+    position = (0.5 + np.arange(start, start + count) * (np.sqrt(5) - 1) / 2) % 1
+    position = (position + (1 - np.cos(np.pi * position)) / 2) / 2
+    return columns[np.minimum(position * len(columns), len(columns) - 1).astype(int)]

@@ -1,0 +1,129 @@
+"""Chooses the solves that remove the most doubt, and keeps the surrogate up to date with them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr
+
+from femyield.estimators.calls import Calls, calls_in_chunks
+from femyield.estimators.settings import EstimatorSettings
+from femyield.estimators.surrogate.bands import Surrogate
+from femyield.estimators.threads import one_thread
+from femyield.estimators.surrogate.band import P
+
+SAFETY_FACTOR = P("G",4.5)
+POOL = 256
+"""The samples that are predicted anew after every solve."""
+
+
+class Learner:
+    """Spends solves on one surrogate, which can serve any number of samples."""
+
+    def __init__(self, surrogate: Surrogate, settings: EstimatorSettings) -> None:
+        self.solves, self.oracle, self.surrogate = surrogate.solves, surrogate.solves.oracle, surrogate
+        self.batch_size = settings.batch_size
+        # The margin follows the errors of the solves in any case, which is all that "auto" can ask for.
+        self.safety_factor = SAFETY_FACTOR if settings.safety_factor in (None, "auto") else float(settings.safety_factor)
+        self.ratios: list[float] = []
+        """The error over σ of each prediction that was then solved."""
+        self.made = 0
+        self.on_progress: Callable[[int], None] = lambda doubtful: None
+
+    def calls(self, designs: np.ndarray) -> Calls:
+        return Calls.of(self.solves, designs, *self.surrogate.predict(designs))
+
+    def certainty(self, designs: np.ndarray) -> np.ndarray:
+        return np.concatenate([calls.certainty for _, calls in calls_in_chunks(self.surrogate, self.solves, designs)])
+
+    def settle(self, designs: np.ndarray, outside: int = 0) -> bool:
+        """Solve until no design is in doubt; say if the budget lasted. `outside` more are in doubt elsewhere.
+
+        Only the least certain are watched closely, and all are looked at again when those are settled.
+        """
+        while True:
+            certainty = self.certainty(designs)
+            doubtful = int(np.count_nonzero(certainty < self.safety_factor))
+            self.on_progress(outside + doubtful)
+            if not doubtful or self.oracle.remaining < 1:
+                return not doubtful
+            pool = max(POOL, 2 * self._step())
+            size = pool if len(designs) <= 24 * pool else len(designs) // 12
+            watched, made = designs[np.argsort(certainty, kind="stable")[:size]], self.made
+            if size > pool:
+                self.settle(watched, outside + max(doubtful - size, 0))
+            if self.made == made:
+                self._settle_pool(watched[:pool], outside + max(doubtful - pool, 0))
+
+    def _step(self) -> int:
+        """Solves between two updates: one batch, or more once a single solve teaches little."""
+        return max(self.batch_size, int(self.made * min(0.15, self.made / 10_000)))
+
+    def _settle_pool(self, designs: np.ndarray, outside: int) -> None:
+        """Solve among a few designs until they are settled or the kernels have changed."""
+        first = True
+        while self.oracle.remaining >= 1:
+            calls = self.calls(designs)
+            doubtful = np.flatnonzero(calls.certainty < self.safety_factor)
+            if first and not len(doubtful):  # rounding differs with the number of designs predicted at once
+                doubtful = np.array([calls.certainty.argmin()])
+            if not len(doubtful) or (not first and outside and len(doubtful) < len(designs) // 4):
+                return
+            first = False
+            self.on_progress(outside + len(doubtful))
+            rows = doubtful[self.choose(designs[doubtful], calls.certainty[doubtful], calls.deciding[doubtful])]
+            self.solve(designs[rows], calls.deciding[rows])
+            if self.surrogate.learn():
+                return
+
+    def choose(self, designs: np.ndarray, certainty: np.ndarray, deciding: np.ndarray) -> np.ndarray:
+        """The next batch among doubtful designs: each is the one that most lowers the doubt that the others leave."""
+        size = self._step()
+        if size > POOL // 2:
+            return np.argsort(certainty, kind="stable")[:size]
+        surrogate, checks = self.surrogate, self.solves.checks
+        x, bands = surrogate.standard(designs), surrogate.band_of[deciding]
+        with one_thread():
+            # Row i: the covariance of i's deciding check with what a solve of each other design would show of it.
+            blocks = {}
+            for band in np.unique(bands):
+                covariance, noise = surrogate.bands[band].covariance(x, checks.frequencies[deciding])
+                informs = bands == band if self.oracle.cost == "frequency" else np.ones(len(x), dtype=bool)
+                blocks[band] = covariance * np.outer(informs, informs), noise
+            chosen: list[int] = []
+            certainty = certainty.copy()
+            while len(chosen) < size and (certainty < 1.5 * self.safety_factor).any():
+                left = np.empty((len(x), len(x)))  # the share of i's variance that solving j leaves
+                for band, (covariance, noise) in blocks.items():
+                    variance = np.diag(covariance).clip(0) + noise + 1e-300
+                    mine = bands == band
+                    left[mine] = 1 - (covariance[mine] / variance[mine, None]) * (covariance[mine] / variance)
+                left = left.clip(1e-6, 1)
+                np.fill_diagonal(left, 1e-6)
+                doubt = ndtr(-certainty * P("SOFT",1.0))
+                gain = doubt @ (1 - left) ** P("POW",1.0) * doubt ** P("OWN",0.5)
+                if P("U",0): gain = doubt.copy()
+                gain[chosen] = -1
+                best = int(gain.argmax())
+                chosen.append(best)
+                certainty /= np.sqrt(left[:, best])
+                certainty[best] = np.inf
+                for covariance, noise in blocks.values():
+                    column = covariance[best].copy()
+                    covariance -= np.outer(column, column / (max(column[best], 0) + noise + 1e-300))
+        return np.array(chosen)
+
+    def solve(self, designs: np.ndarray, deciding: np.ndarray, demand: bool = True) -> None:
+        """Solve each design at its deciding check, and note how well that was predicted: error over σ."""
+        checks, each = self.solves.checks, np.arange(len(designs))
+        predicted, sigma = self.surrogate.predict(designs)
+        values = self.solves.solve(designs, checks.at[deciding])
+        ratios = ((np.abs(values) - np.abs(predicted)) / sigma)[each, deciding]
+        for check, ratio in zip(deciding, ratios, strict=True):
+            band = self.surrogate.bands[self.surrogate.band_of[check]]
+            band.in_demand |= demand or abs(ratio) > 2
+            if not np.isnan(ratio):
+                band.observe(ratio)
+                self.ratios.append(float(ratio))
+        self.made += len(designs)

@@ -1,0 +1,1 @@
+"""The surrogate of the adaptive method and of design centring."""
