@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from femyield.problem.estimate import Curves
+from femyield.problem.result import Result
 
 
 def unbiased_rows(curves: Curves) -> np.ndarray:
@@ -23,3 +24,23 @@ def spread(curves: Curves, percents: Sequence[float] = (5, 50, 95)) -> np.ndarra
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "All-NaN slice")
         return np.nanpercentile(magnitude, percents, axis=0)
+
+
+def fitted_nominal(result: Result) -> np.ndarray | None:
+    """|S| of the nominal design at the checks, from a polynomial through the samples nearest to it.
+
+    For a model that charges by frequency, whose nominal sweep nobody has paid for.
+    """
+    curves, space = result.estimate.curves, result.space
+    z = (result.samples[curves.samples] - space.nominal) / space.scales
+    size = z.shape[1]
+    pairs = np.triu_indices(size) if size <= 8 else np.diag_indices(size)
+    terms = 1 + size + len(pairs[0])
+    nearest = np.argsort(np.sum(z**2, axis=1))[: 6 * terms]
+    rows = nearest[~np.isnan(curves.values[nearest]).any(axis=1)]
+    if len(rows) < 4 * terms:
+        return None
+    basis = np.column_stack([np.ones(len(rows)), z[rows], z[rows][:, pairs[0]] * z[rows][:, pairs[1]]])
+    # |S|² stays smooth through a null, where |S| has a kink.
+    power = np.linalg.lstsq(basis, np.abs(curves.values[rows]) ** 2, rcond=None)[0][0]
+    return np.sqrt(np.where(power > 0, power, np.nan))

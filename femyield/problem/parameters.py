@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -128,7 +129,7 @@ def _checked(correlation: np.ndarray, names: Sequence[str]) -> np.ndarray:
     matrix, size = np.array(correlation, dtype=float), len(names)
     if matrix.shape != (size, size):
         raise InputError(f"the correlation matrix must be {size} × {size}, for {', '.join(names)}", key="correlations")
-    for i, j in zip(*np.triu_indices(size), strict=True):
+    for i, j in combinations_with_replacement(range(size), 2):
         pair, value = f"'{names[i]}' and '{names[j]}'", matrix[i, j]
         if i == j and not abs(value - 1) < 1e-12:
             cause = f"the correlation of '{names[i]}' with itself must be 1, not {value:g}"

@@ -12,9 +12,10 @@ from femyield.analysis.sensitivity import Sensitivity
 from femyield.problem.intervals import Z95
 from femyield.problem.result import Centering, Result
 from femyield.report import wording
-from femyield.report.style import BLUE, GREY, INK, ORANGE, SKY, canvas, legend, short
+from femyield.report.style import BLUE, INK, SKY, canvas, short
 
 MOST_ROWS = 12
+_SILVER = "#b4bcc6"
 
 
 def tolerances_figure(result: Result, found: Sequence[Sensitivity]) -> Figure:
@@ -48,16 +49,13 @@ def means_figure(result: Result, found: Sequence[Sensitivity]) -> Figure:
 def cost_figure(result: Result) -> Figure:
     """The evaluations spent, beside Monte Carlo's."""
     spent, plain = result.evaluations, result.monte_carlo_evaluations
-    figure, axes = _rows(["This run", "Monte Carlo"], height=1.9)
-    offline = axes.barh(0, spent.offline, 0.6, color=ORANGE)
-    online = axes.barh(0, spent.online, 0.6, left=spent.offline, color=BLUE)
-    axes.barh(1, plain, 0.6, color=GREY)
+    figure, axes = _rows(["This run", "Monte Carlo"], height=1.5)
+    axes.barh([0, 1], [spent.total, plain], 0.6, color=[BLUE, _SILVER])
     for row, count in enumerate((spent.total, plain)):
         axes.annotate(f"{count:,}", (count, row), (5, 0), textcoords="offset points", va="center", weight="bold")
     axes.set(xlim=(0, 1.3 * max(spent.total, plain, 1)), xlabel=f"Evaluations ({wording.cost_unit(result)})")
     axes.locator_params(axis="x", nbins=4, integer=True)
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    legend(axes, [(offline[0], "offline"), (online[0], "online")])
     return figure
 
 
@@ -66,7 +64,7 @@ def centering_figure(result: Result, centering: Centering) -> Figure:
     figure, axes = _rows(["Before", "After"], height=1.7)
     values = 100 * np.array([centering.start_yield, result.yield_])
     low, high = 100 * np.array([centering.start_interval, result.interval]).T
-    axes.barh([0, 1], values, 0.6, color=["#b4bcc6", SKY])
+    axes.barh([0, 1], values, 0.6, color=[_SILVER, SKY])
     reach = np.abs([values - low, high - values])
     axes.errorbar(values, [0, 1], xerr=reach, fmt="none", color=INK, lw=0.9, capsize=2.5)
     for row, (value, end) in enumerate(zip(values, high, strict=True)):

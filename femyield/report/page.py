@@ -64,6 +64,7 @@ def _render(template: str, result: Result) -> str:
         responses=_responses(findings),
         correlations=_correlations(result),
         deciding_frequencies=_deciding_frequencies(findings),
+        truncated=any(np.isfinite(each.cut).any() for each in result.space.distributions),
         most_points=MOST_POINTS,
         finite=math.isfinite,
     )

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from femyield.analysis.spread import spread, unbiased_rows
+from femyield.analysis.spread import fitted_nominal, spread, unbiased_rows
 from femyield.problem.result import Result
 from femyield.problem.specification import Specification
 from femyield.report import wording
@@ -49,7 +49,9 @@ def response_figure(result: Result, indices: Sequence[int]) -> Figure:
     ]
     if predicted:
         entries += _draw_solved(axes, result, columns, step)
-    entries += _draw_nominal(axes, result, specifications[0], frequencies[columns])
+    entries += _draw_nominal(axes, result, specifications[0], frequencies[columns]) or _draw_fitted(
+        axes, result, members
+    )
     entries += _draw_start(axes, result, members)
     _draw_limits(axes, specifications, hertz, step)
     entries.append((Line2D([], [], color=VERMILION, lw=2), "limit"))
@@ -112,6 +114,17 @@ def _draw_nominal(axes: Axes, result: Result, specification: Specification, chec
     return [(line, "nominal design, solved")]
 
 
+def _draw_fitted(axes: Axes, result: Result, members: Sequence[np.ndarray]) -> list[Entry]:
+    if (magnitude := fitted_nominal(result)) is None:
+        return []
+    frequencies = result.checks.frequencies / HERTZ[result.frequency_unit]
+    for member in members:
+        marker = "o" if len(member) <= _MOST_BARS else ""
+        (line,) = axes.plot(frequencies[member], decibels(magnitude[member]), color=INK, marker=marker, zorder=5)
+        line.set(lw=1.4, ls=(0, (3, 1.2)), ms=3.5, mfc="white")
+    return [(line, "nominal design, predicted")]
+
+
 def _draw_start(axes: Axes, result: Result, members: Sequence[np.ndarray]) -> list[Entry]:
     if result.centering is None or result.centering.start_spread is None:
         return []
@@ -119,7 +132,7 @@ def _draw_start(axes: Axes, result: Result, members: Sequence[np.ndarray]) -> li
     median = decibels(result.centering.start_spread[1])
     for member in members:
         marker = "_" if len(member) == 1 else ""
-        (line,) = axes.plot(frequencies[member], median[member], color=GREY, lw=1.4, ls="--", marker=marker, zorder=3)
+        (line,) = axes.plot(frequencies[member], median[member], color=GREY, lw=1.6, ls=":", marker=marker, zorder=3)
     return [(line, "median before centring")]
 
 

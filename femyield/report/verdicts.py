@@ -26,7 +26,7 @@ _MOST_COLOURS = 4
 
 def rejections_figure(result: Result, counts: Rejections) -> Figure:
     """A bar for each check: pale for all that fail there, solid for those that it decides."""
-    figure, axes = canvas(3.3)
+    figure, axes = canvas(3.7)
     checks, number = result.checks, len(result.specifications)
     frequencies = checks.frequencies / HERTZ[result.frequency_unit]
     grid = np.unique(frequencies)
@@ -57,7 +57,7 @@ def rejections_figure(result: Result, counts: Rejections) -> Figure:
         colour = GREY if entries else VERMILION
         entries += [(Patch(color=colour, alpha=0.3, lw=0), "fail here"), (Patch(color=colour), "fail worst here")]
 
-    axes.set(xlabel=f"Frequency ({result.frequency_unit})", ylabel="Rejected samples")
+    axes.set(title="Where samples fail", xlabel=f"Frequency ({result.frequency_unit})", ylabel="Rejected samples")
     axes.set_xlim(grid[0] - step * (1 if len(grid) > 1 else 3), grid[-1] + step * (1 if len(grid) > 1 else 3))
     axes.set_ylim(0, None if counts.total else 1)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))

@@ -137,22 +137,23 @@ def advice(findings: Findings) -> list[str]:
     result, counts, sentences = findings.result, findings.rejections, []
     if counts.total:
         check = int(counts.deciding.argmax())
+        share = "the" if counts.deciding[check] == counts.total else f"{counts.deciding[check]:,} of the"
         sentences.append(
             f"The limit {specification(result, result.checks.specification[check], band=False)} at "
-            f"{frequency(result, result.checks.frequencies[check])} decides {counts.deciding[check]:,} of "
+            f"{frequency(result, result.checks.frequencies[check])} decides {share} "
             f"{count(counts.total, 'rejected sample')}."
         )
     if findings.sensitivities:
         best = findings.sensitivities[0]
         if best.halved and best.halved.value - result.yield_ > best.halved.error:
             gives = f"{with_error(best.halved)}{_SPACE}%"
-            sentences.append(f"The tolerance of {best.name} matters most: halving it gives {gives}.")
+            sentences.append(f"The tolerance of “{best.name}” matters most: halving it gives {gives}.")
         if findings.target and findings.ways:
             sentences.append(f"To pass {100 * findings.target:g}{_SPACE}%, {tightening(result, findings.ways[0])}.")
         steepest = max(findings.sensitivities, key=lambda each: abs(each.by_mean.value) / (each.by_mean.error or 1))
         if abs(steepest.by_mean.value) > 3 * steepest.by_mean.error and not result.centering:
             way = "higher" if steepest.by_mean.value > 0 else "lower"
-            sentences.append(f"The design is off centre: a {way} mean of {steepest.name} raises the yield.")
+            sentences.append(f"A {way} mean of “{steepest.name}” raises the yield.")
     return sentences
 
 
@@ -162,5 +163,5 @@ def tightening(result: Result, way: Tightening) -> str:
         old = result.space.distributions[result.space.names.index(name)]
         what, size = ("width", old.upper - old.lower) if old.kind == "uniform" else ("standard deviation", old.std)
         unit = f"{_SPACE}{result.parameter_units[name]}" if result.parameter_units.get(name) else ""
-        steps.append(f"the {what} of {name} from {number(size, 3)} to {number(size * factor, 3)}{unit}")
+        steps.append(f"the {what} of “{name}” from {number(size, 3)} to {number(size * factor, 3)}{unit}")
     return f"tighten {' and '.join(steps)}"

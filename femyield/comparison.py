@@ -1,0 +1,83 @@
+"""`compare`: the methods side by side on one sample."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from femyield.errors import InputError
+from femyield.problem.result import Result
+from femyield.session import open_session
+from femyield.study.loading import load_study
+from femyield.study.samples import read_samples
+from femyield.study.study import Study
+
+METHODS = ("linearization", "gpr", "gpr-hybrid", "adaptive", "monte-carlo")
+"""From the least to the most trustworthy."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One sample, judged by several methods."""
+
+    results: dict[str, Result]
+    """By method."""
+    reference: str
+    """The method that the others are held against: Monte Carlo if it ran, else the most trustworthy."""
+
+    def differing(self, method: str) -> np.ndarray:
+        """The indices of the samples to which this method and the reference give opposite verdicts."""
+        one, other = self.results[method], self.results[self.reference]
+        return np.flatnonzero((one.accepted != other.accepted) & ~one.estimate.unresolved & ~other.estimate.unresolved)
+
+    def __repr__(self) -> str:
+        rows = [("Method", "Yield", "95 % interval", "Evaluations", "Verdicts that differ")]
+        for method, result in self.results.items():
+            low, high = result.interval
+            differ = "reference" if method == self.reference else f"{len(self.differing(method)):,}"
+            differ += f" ({result.unresolved:,} have none)" if result.unresolved else ""
+            interval = f"{100 * low:.2f} to {100 * high:.2f} %"
+            rows.append((method, f"{100 * result.yield_:.2f} %", interval, f"{result.evaluations.total:,}", differ))
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        return "\n".join("   ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows)
+
+
+def compare(
+    study: str | os.PathLike[str] | Study,
+    *,
+    methods: Sequence[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    sample_file: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Comparison:
+    """Run `methods`, by default all five, on one sample. The other arguments are as in `run`.
+
+    Each method is charged for all that it asks, as if it ran alone, but the store in `out` (by default
+    `<study>-results`) sees to it that nothing is solved twice. No other file of that folder changes.
+    """
+    study = load_study(study).with_estimator(samples=samples, seed=seed)
+    if not study.space.names:
+        raise InputError("none is uncertain, so there is no yield to estimate", "parameters", study.name)
+    names = METHODS if methods is None else [methods] if isinstance(methods, str) else methods
+    variants = {name: study.with_estimator(method=name) for name in names}
+    if not variants:
+        raise InputError(f"name at least one of {', '.join(METHODS)}", "methods")
+
+    designs = None
+    if sample_file is not None:
+        designs = read_samples(sample_file, study.space, study.parameter_units)
+        if samples is not None and samples > len(designs):
+            raise InputError(f"has {len(designs):,} designs, and {samples:,} were asked for", file=str(sample_file))
+        designs = designs[:samples]
+
+    with open_session(study, out, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress) as held:
+        results = {name: held.estimate(each, designs, share=False, mesh_check=False) for name, each in variants.items()}
+    return Comparison(results, reference=max(results, key=METHODS.index))

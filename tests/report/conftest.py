@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from femyield.estimators.verdicts import CURVES
+from femyield.problem.device import Part
+from femyield.problem.distributions import LogNormal, Normal, Uniform
+from femyield.problem.estimate import Curves, DecidedBy, Estimate, Sweep, Trust
+from femyield.problem.parameters import ParameterSpace
+from femyield.problem.result import Result
+from femyield.problem.specification import Checks, Specification
+
+BANDS = (
+    Specification(0, 0, (1e9, 2e9, 3e9), min_db=-1),
+    Specification(0, 0, (7e9, 8e9), max_db=-15),
+)
+
+
+def lowpass(designs, frequencies):
+    """A Butterworth response whose corner the first parameter sets, and whose loss the last."""
+    return (1 - 0.01 * designs[:, -1:]) / (1 + 1j * (frequencies / (designs[:, :1] * 1e9)) ** 4)
+
+
+@pytest.fixture
+def make_result():
+    """Makes the result of a run in which the solver decided every 40th sample, and a surrogate the rest."""
+
+    def make(count=400, names=("corner", "idle", "loss"), specifications=BANDS, nominal=True, **fields):
+        space = ParameterSpace(names, (Normal(4.1, 0.25, 3, 5), LogNormal(1, 0.1), Uniform(0, 1))[: len(names)])
+        samples, checks = space.draw(count, 0), Checks.of(specifications)
+        values = lowpass(samples, checks.frequencies)
+        margins, solved = checks.margin(values), np.arange(count) % 40 == 0
+        kept, fine = slice(CURVES), np.linspace(1e9, 8e9, 71)
+        estimate = Estimate(
+            accepted=np.all(margins >= 0, axis=1),
+            decided_by=np.where(solved, DecidedBy.SOLVER, DecidedBy.SURROGATE).astype(np.int8),
+            margin=margins.min(axis=1),
+            critical=margins.argmin(axis=1),
+            curves=Curves(np.arange(count)[kept], values[kept], np.repeat(solved[kept, None], len(checks), axis=1)),
+            offline=5,
+            online=int(solved.sum()),
+            history=np.zeros((1, 2)),
+            trust=Trust(0.25, 4.0, False, 10, 0.8, 0),
+            nominal=Sweep(fine, lowpass(space.nominal[None], fine).reshape(-1, 1, 1)) if nominal else None,
+        )
+        fields = {"title": "A lowpass", "method": "adaptive", "cost": "sweep", **fields}
+        return Result(space=space, specifications=specifications, samples=samples, estimate=estimate, **fields)
+
+    return make
+
+
+@pytest.fixture
+def make_box():
+    """Makes a box of 12 triangles, and a port on its face x = 0."""
+
+    def make(name="air", size=(20.0, 10.0, 2.0)):
+        square = np.array([[[0, 0], [1, 0], [1, 1]], [[0, 0], [1, 1], [0, 1]]], dtype=float)
+        faces = [np.insert(square, axis, side, axis=2) * size for axis in range(3) for side in (0, 1)]
+        return Part(name, "volume", "eps_r = 1", np.concatenate(faces)), Part("in", "port", "port 1", faces[0])
+
+    return make

@@ -1,0 +1,149 @@
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from femyield.cli.main import app
+from femyield.problem.device import MeshError
+from femyield.problem.estimate import DecidedBy
+from femyield.problem.result import Centering, Provenance
+from femyield.problem.specification import Specification
+from femyield.report.page import render_report, write_report
+from femyield.results import save_result
+
+AWKWARD = ("<script>alert(1)</script>", r"$\frac{a$ & b", "_長さ {{x}}")
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.attributes, self.pieces = [], [], []
+        self.feed(html)
+        self.text = " ".join(" ".join(self.pieces).split())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.attributes += attributes
+
+    def handle_data(self, data):
+        if self.lasttag != "style":
+            self.pieces.append(data)
+
+
+@pytest.fixture
+def full(make_result, make_box):
+    """A result with every part that a report can have, and awkward text wherever a study can put some."""
+    return make_result(
+        title=AWKWARD[0],
+        names=AWKWARD,
+        parameter_units={AWKWARD[0]: "<i>$m$"},
+        parts=make_box(AWKWARD[1]),
+        mesh_error=MeshError(1000, 3000, np.full(5, 0.005)),
+        notes=("<img src=x>",),
+        provenance=Provenance("femyield run '<b>.toml'", study_text="</pre><script>", settings={"seed": 0}),
+        centering=Centering({AWKWARD[0]: 3.5}, {AWKWARD[0]: (3, 5)}, 0.1, (0.08, 0.12), 5, "new.toml", np.ones((3, 5))),
+    )
+
+
+def test_the_page_stands_alone_and_names_stay_text(full):
+    page = Page(render_report(full))
+    assert not {"script", "img", "i", "iframe"} & set(page.tags)
+    links = [value for name, value in page.attributes if name in ("src", "href", "xlink:href")]
+    assert all(link.startswith(("#", "data:")) for link in links)
+    ids = [value for name, value in page.attributes if name == "id"]
+    assert len(ids) == len(set(ids))
+    assert {link[1:] for link in links if link.startswith("#")} <= set(ids)
+    for name in AWKWARD[1:]:
+        assert page.pieces.count(name) >= 4  # in tables and in figures
+    assert AWKWARD[0] in page.pieces
+    assert page.tags.count("svg") == 11
+
+    rejected, (low, high) = int(np.sum(~full.accepted)), full.mesh_effect.bounds
+    answer = page.text[: page.text.index("Before and after")]
+    for expected in (
+        f"{100 - rejected / 4:.2f} %",
+        f"{100 * low:.2f} to {100 * high:.2f} %",
+        "0.25 are expected to be wrong",
+        f"{rejected} rejected samples",
+    ):
+        assert expected in answer
+    assert "femyield run '<b>.toml'" in page.text
+
+
+def test_the_size_does_not_grow_with_the_sample(make_result):
+    html = render_report(make_result(count=300_000))
+    assert len(html) < 600_000
+    assert "The first 2,500 samples are shown" in html
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ({"count": 1, "names": ("a",), "nominal": False}, "fewer than two samples"),
+        ({"specifications": (Specification(0, 0, (0.0,), max_db=3),)}, "no sample is rejected"),
+        (
+            {"specifications": (Specification(0, 0, tuple(np.linspace(1e9, 2e9, 201)), -90, -80),)},
+            "no sample is accepted",
+        ),
+    ],
+    ids=["one sample", "all pass at one frequency", "none pass at many"],
+)
+def test_extreme_results(make_result, arguments, expected):
+    text = Page(render_report(make_result(**arguments))).text
+    assert expected in text
+    assert not re.search(r"\b(nan|inf|None)\b", text)
+
+
+def test_a_run_without_a_single_verdict(make_result):
+    result = make_result(count=50, nominal=False)
+    blank = replace(
+        result.estimate,
+        accepted=np.zeros(50, bool),
+        decided_by=np.repeat(np.int8([DecidedBy.FAILED, DecidedBy.UNDECIDED]), [1, 49]),
+        margin=np.full(50, np.nan),
+        critical=np.full(50, -1),
+        curves=replace(result.estimate.curves, values=np.full((50, 5), np.nan + 0j), solved=np.zeros((50, 5), bool)),
+    )
+    text = Page(render_report(replace(result, estimate=blank))).text
+    assert "Yield unknown" in text
+    assert "0.00 to 100.00 % The bounds that hold, as a solve failed for 1 sample and the budget left 49" in text
+
+
+def test_a_notebook_gets_a_fragment_with_scoped_styles(full):
+    card = full._repr_html_()
+    page = Page(card)
+    assert page.tags.count("svg") == 2
+    assert not {"html", "body", "script"} & set(page.tags)
+    selectors = re.findall(r"^\s*([^@/\s][^{\n]*)\{", card[card.index("<style>") + 7 : card.index("</style>")], re.M)
+    assert selectors
+    assert all(each.strip().startswith(".femyield") for group in selectors for each in group.split(","))
+
+
+def test_the_command_builds_the_same_page_from_the_folder_alone(make_result, make_box, tmp_path):
+    result = make_result(parts=make_box())
+    save_result(result, tmp_path)
+    assert CliRunner().invoke(app, ["report", str(tmp_path)]).exit_code == 0
+    assert (tmp_path / "report.html").read_text(encoding="utf-8") == render_report(result)
+    missing = CliRunner().invoke(app, ["report", str(tmp_path / "nowhere")])
+    assert (missing.exit_code, "no such folder" in missing.output) == (2, True)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_chromium_opens_it_without_complaint(full, tmp_path):
+    """The page's security policy forbids every request, so the console would show any attempt at one."""
+    path = write_report(full, tmp_path / "report.html")
+    control = "<script>1</script></main>"  # must be the only complaint
+    path.write_text(path.read_text(encoding="utf-8").replace("</main>", control), encoding="utf-8")
+    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--enable-logging=stderr", "--dump-dom"]
+    flags += ["--no-sandbox"] * (os.geteuid() == 0)
+    command = ["chromium", *flags, f"--user-data-dir={tmp_path / 'profile'}", path.as_uri()]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    assert run.stdout.count("<svg") == 11
+    (complaint,) = [line for line in run.stderr.splitlines() if "CONSOLE" in line]
+    assert "inline script" in complaint
