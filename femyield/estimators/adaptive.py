@@ -89,13 +89,13 @@ def _trust(learner: Learner, verdicts: Verdicts, found: Audit, margin: float) ->
     if not (verdicts.decided_by == DecidedBy.SURROGATE).any():
         return trust
 
-    if scale > 2:
+    if scale > 3:
         verdicts.warnings.append(
             f"The surrogate's σ proved {scale:.1f} times too small, so the margin was widened from "
             f"{learner.safety_factor:g} σ to {trust.safety_factor:.1f} σ. An audit would test the closest verdicts."
         )
     surprises = [each for band in learner.surrogate.bands for each in band.surprises()]
-    if large := [each.error for each in surprises if each.error > 0.2 * max(each.spread, 0.1 * abs(each.margin))]:
+    if large := [each.error for each in surprises if each.error > 0.5 * max(each.spread, 0.1 * abs(each.margin))]:
         verdicts.warnings.append(
             f"S is not smooth in the parameters: some solves lie up to {max(large):.2g} in |S| off the trend of the "
             "others, as at a jump or a narrow resonance. The margin was widened around them, but a small region "

@@ -5,17 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from femyield.estimators.learner import Learner
-from femyield.estimators.surrogate.band import Surprise, P
+from femyield.estimators.surrogate.band import Surprise
 from femyield.estimators.surrogate.process import squared_distances
 from femyield.estimators.threads import one_thread
 
 TAIL = 0.004
 """The outermost share of the sample in one direction."""
-SPREAD = {"frequency": int(P("N0",24)), "sweep": int(P("N1",40))}
-"""The least number of solves that are spread over the sample, whatever the surrogate says."""
+FIRST_SOLVES = {"frequency": 24, "sweep": 40}
+"""Designs that are spread over the sample before the first verdict, or more with many parameters."""
 LEAST_SOLVES = 56
 """A run that settles with fewer spends the rest on the gaps between them."""
-LEADS = 8
+LEADS = 3
 """The most surprises that are followed up."""
 
 
@@ -29,17 +29,16 @@ class Explorer:
         self.by_frequency = learner.oracle.cost == "frequency"
         self.finished = False
         """Whether the last look found nothing left to try."""
-        self._spread = self._turn = 0
+        self._turn = 0
         self._leads: list[np.ndarray] = []
         self._most = len(samples) // 5  # a small sample is not worth a long search
 
     def start(self, size: int | None) -> None:
         """Solve the first designs: the centre, the tails, and the gaps between them."""
         dimensions = self.x.shape[1]
-        size = size or max(8 + 2 * dimensions, min(int(P("N00",24)), self._most))
+        size = size or max(8 + 2 * dimensions, min(FIRST_SOLVES[self.learner.oracle.cost], self._most))
         rows = tail_rows(self.x, min(size, 8 + 2 * dimensions))
         rows = np.append(rows, covering_rows(self.x, self.x[rows], size - len(rows)))
-        self._spread = len(rows)
         if not self.by_frequency:
             self.solves.solve(self.samples[rows])
         for band in self.surrogate.bands if self.by_frequency else ():
@@ -66,13 +65,10 @@ class Explorer:
     def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
         solved = self.surrogate.standard(self.solves.designs)
         nearby = np.count_nonzero(((solved >= self.x.min(axis=0)) & (solved <= self.x.max(axis=0))).all(axis=1))
-        short = max(
-            min(SPREAD[self.learner.oracle.cost], self._most) - self._spread, min(LEAST_SOLVES, self._most) - nearby
-        )
+        short = min(LEAST_SOLVES, self._most) - nearby
         if short <= 0:
             return np.empty(0, dtype=int), np.empty(0, dtype=int)
         rows = covering_rows(self.x, solved, min(short, max(8, self.learner.batch_size)))
-        self._spread += len(rows)
         if not self.by_frequency:
             return rows, self.learner.calls(self.samples[rows]).deciding
         self._turn += len(rows)
@@ -92,7 +88,7 @@ class Explorer:
 
     def _is_lead(self, surprise: Surprise) -> bool:
         followed = any(np.array_equal(surprise.x, x) for x in self._leads)
-        return not followed and P("LEAD",3e-3) * abs(surprise.margin) < surprise.error < abs(surprise.margin)
+        return not followed and 3e-3 * abs(surprise.margin) < surprise.error < abs(surprise.margin)
 
 
 def tail_rows(x: np.ndarray, size: int) -> np.ndarray:

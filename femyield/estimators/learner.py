@@ -11,9 +11,8 @@ from femyield.estimators.calls import Calls, calls_in_chunks
 from femyield.estimators.settings import EstimatorSettings
 from femyield.estimators.surrogate.bands import Surrogate
 from femyield.estimators.threads import one_thread
-from femyield.estimators.surrogate.band import P
 
-SAFETY_FACTOR = P("G",4.5)
+SAFETY_FACTOR = 4.5
 POOL = 256
 """The samples that are predicted anew after every solve."""
 
@@ -101,9 +100,8 @@ class Learner:
                     left[mine] = 1 - (covariance[mine] / variance[mine, None]) * (covariance[mine] / variance)
                 left = left.clip(1e-6, 1)
                 np.fill_diagonal(left, 1e-6)
-                doubt = ndtr(-certainty * P("SOFT",1.0))
-                gain = doubt @ (1 - left) ** P("POW",1.0) * doubt ** P("OWN",0.5)
-                if P("U",0): gain = doubt.copy()
+                doubt = ndtr(-certainty)
+                gain = doubt @ (1 - left) * np.sqrt(doubt)
                 gain[chosen] = -1
                 best = int(gain.argmax())
                 chosen.append(best)

@@ -17,8 +17,6 @@ SURPRISE = 4.0
 TOLERATED_RATIO = 1.25
 """Errors up to this many times σ, in root mean square, are chance in so short a record: the margin allows for them."""
 ANCHORS = 12
-import os
-P=lambda k,v: float(os.environ.get(k,v))
 
 
 @dataclass(frozen=True)
@@ -92,9 +90,9 @@ class Band:
         ahead = np.sqrt((np.sum(recent**2) + 3) / (len(recent) + 3))
         ratio = float(max(ahead, np.sqrt(np.mean(np.minimum(ratios, SURPRISE) ** 2))))
         self.scale = ratio if ratio > TOLERATED_RATIO else 1.0
-        surprising = ratios > SURPRISE
+        surprising, capped = ratios > SURPRISE, np.minimum(np.abs(error), np.ptp(np.abs(fit.s), axis=0))
         self._surprises = np.flatnonzero(surprising.any(axis=1))
-        self._surprise_sizes = np.where(surprising, np.abs(error), 0.0)[self._surprises]
+        self._surprise_sizes = np.where(surprising, capped, 0.0)[self._surprises]
 
     @property
     def tested(self) -> bool:

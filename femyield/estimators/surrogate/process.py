@@ -11,8 +11,6 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.optimize import Bounds, minimize
 
-import os
-P=lambda k,v: float(os.environ.get(k,v))
 JITTER = 1e-11
 LOG_NOISE = (np.log(1e-12), np.log(10.0))
 
@@ -147,7 +145,7 @@ def _times(real: np.ndarray, other: np.ndarray) -> np.ndarray:
 def tuned(start: Kernel, x: np.ndarray, y: np.ndarray, weights: np.ndarray, steps: int) -> Kernel:
     """The most probable kernel, as far as `steps` iterations get from `start`. A zero direction stays zero."""
     sizes = [len(start.log_rates), len(start.direction), len(start.turns), 1]
-    units = np.repeat([1.0, 0.1, P("TU",0.1), 3.0], sizes)  # steps of like effect, for the optimiser
+    units = np.repeat([1.0, 0.1, 0.1, 3.0], sizes)  # steps of like effect, for the optimiser
     lowest = np.repeat([-9.0, -50.0, -20.0, LOG_NOISE[0]], sizes)
     highest = np.repeat([5.0, 50.0, 20.0, LOG_NOISE[1]], sizes)
     ends = np.cumsum(sizes)[:-1]
