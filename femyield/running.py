@@ -6,6 +6,9 @@ import os
 import shlex
 from dataclasses import replace
 
+import numpy as np
+
+from femyield import limits
 from femyield.errors import InputError
 from femyield.problem.result import Result
 from femyield.session import open_session
@@ -55,33 +58,46 @@ def run(
         "audit": audit,
         "max_evaluations": max_evaluations,
     }
-    study = study.with_estimator(**settings)
+    study = with_batches(study.with_estimator(**settings), workers, scheduler)
     if not study.space.names:
         cause = "none is uncertain, so there is no yield to estimate: give one a mean and a std"
         raise InputError(cause, "parameters", study.name)
-    if "batch_size" not in study.stated and study.estimator.method != "monte-carlo":
-        # Workers that were asked for should have something to do.
-        settings["batch_size"] = workers if workers and workers > 1 else CLUSTER_BATCH if scheduler else None
-        study = study.with_estimator(batch_size=settings["batch_size"])
-
-    designs = training = None
-    if sample_file is not None:
-        designs = read_samples(sample_file, study.space, study.parameter_units)
-        if samples is not None or yield_std is not None:
-            if (size := study.estimator.sample_size) > len(designs):
-                cause = f"has {len(designs):,} designs, and {size:,} were asked for"
-                raise InputError(cause, file=os.fspath(sample_file))
-            designs = designs[:size]
-    if training_file is not None:
-        training = read_samples(training_file, study.space, study.parameter_units)
-
-    options = {**settings, "seed": study.estimator.seed, "sample_file": sample_file, "training_file": training_file}
-    command = ["femyield", "run", study.name]
-    for name, value in {**options, "out": out}.items():
-        command += [] if value is None else [f"--{name.replace('_', '-')}", str(value)]
+    designs = read_designs(study, sample_file, None if samples is yield_std is None else study.estimator.sample_size)
+    training = read_designs(study, training_file)
+    files = {"sample_file": sample_file, "training_file": training_file, "out": out}
+    command = command_line("run", study, **settings | files)
 
     with open_session(study, out, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress) as held:
         result = held.estimate(study, designs, training, retry_failed=retry_failed, mesh_check=mesh_check)
-        result = replace(result, provenance=replace(result.provenance, command=shlex.join(command)))
+        result = replace(result, provenance=replace(result.provenance, command=command))
         held.save(result)
     return result
+
+
+def with_batches(study: Study, workers: int | None, scheduler: str | None) -> Study:
+    """Workers that were asked for should have something to do: unless it is set, the batch size follows them."""
+    size = min(workers, limits.WORKERS) if workers else CLUSTER_BATCH if scheduler else 1
+    if size <= 1 or "batch_size" in study.stated or study.estimator.method == "monte-carlo":
+        return study
+    return study.with_estimator(batch_size=size)
+
+
+def read_designs(study: Study, file: str | os.PathLike[str] | None, size: int | None = None) -> np.ndarray | None:
+    """The first `size` designs of a sample file, if there is one."""
+    if file is None:
+        return None
+    designs = read_samples(file, study.space, study.parameter_units)
+    if size is not None and size > len(designs):
+        raise InputError(f"has {len(designs):,} designs, and {size:,} were asked for", file=os.fspath(file))
+    return designs[:size]
+
+
+def command_line(command: str, study: Study, **options: object) -> str:
+    """The command that repeats a run, wherever it is solved: it states the seed, and any batch size."""
+    options["seed"] = study.estimator.seed
+    if command == "run" and study.estimator.batch_size > 1:
+        options["batch_size"] = study.estimator.batch_size
+    words = ["femyield", command, study.name]
+    for name, value in options.items():
+        words += [] if value is None else [f"--{name.replace('_', '-')}", str(value)]
+    return shlex.join(words)

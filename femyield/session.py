@@ -17,18 +17,17 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from femyield.errors import FemyieldError, InputError, RunError
-from femyield.evaluation.dispatch import Dispatcher, Ledger, Request
+from femyield.bundle import digest
+from femyield.errors import RunError
+from femyield.evaluation.dispatch import Dispatcher, Ledger
 from femyield.evaluation.evaluator import Evaluator
 from femyield.evaluation.folder import STORE, Owner, claimed, locked
 from femyield.evaluation.pools import Resources
-from femyield.evaluation.processes import available_memory
 from femyield.evaluation.progress import Progress
 from femyield.evaluation.worker import Worker, WorkerSettings
 from femyield.files import write_atomically
-from femyield.models.bundle import digest
-from femyield.problem.device import MeshError
-from femyield.problem.estimate import Sweep
+from femyield.meshcheck import MeshCheck
+from femyield.problem.estimate import Estimate, Sweep
 from femyield.problem.model import Model
 from femyield.problem.result import Provenance, Result
 from femyield.results import check_format, save_result
@@ -72,17 +71,17 @@ def open_session(
         stack.enter_context(locked(folder))
         check_format(folder)
         with study.blamed():
-            model, memory = study.model(), None
-            if study.fem:
+            model = study.model()
+            if fem := cast("FemModel", model) if study.fem else None:
                 display.stage("meshing")
-                cast("FemModel", model).prepare()
-                memory = cast("FemModel", model).memory()
+                fem.prepare()
         store = stack.enter_context(claimed(folder, _owner(study, model, folder), overwrite))
-        pool = stack.enter_context(closing(resources.pool(model, display, first, memory)))
+        pool = stack.enter_context(closing(resources.pool(model, display, first, fem.memory() if fem else None)))
+        mesh = stack.enter_context(closing(MeshCheck(fem, resources, folder / STORE))) if fem else None
         display.stage("solving")
         try:
             with study.blamed():
-                yield Session(study, folder, Dispatcher(model, pool, store, display, study.retries), resources, started)
+                yield Session(study, folder, Dispatcher(model, pool, store, display, study.retries), mesh, started)
         except (KeyboardInterrupt, RunError) as error:
             if display.solved or isinstance(error, KeyboardInterrupt):
                 error.add_note(f"Every finished solve is in {folder / STORE}. Run the same command again to resume.")
@@ -110,10 +109,10 @@ class Session:
     """Runs of one model, which share a store."""
 
     def __init__(
-        self, study: Study, folder: Path, dispatcher: Dispatcher, resources: Resources, started: datetime
+        self, study: Study, folder: Path, dispatcher: Dispatcher, mesh: MeshCheck | None, started: datetime
     ) -> None:
         self.study, self.folder, self.model, self.progress = study, folder, dispatcher.model, dispatcher.progress
-        self._dispatcher, self._resources, self._started = dispatcher, resources, started
+        self._dispatcher, self._mesh, self._started = dispatcher, mesh, started
 
     def oracle(
         self,
@@ -143,10 +142,11 @@ class Session:
         mesh_check: bool = True,
     ) -> Result:
         """The yield of the session's study, or of a variant with other means or another estimator."""
-        from femyield.analysis.peaks import peak_warnings
+        settings, sampling = study.estimator, study.estimator.sampling if samples is None else "file"
+        if mesh_check and self._mesh:
+            self._mesh.start_if_room(study)
         from femyield.estimators.methods import estimate
 
-        settings, sampling = study.estimator, study.estimator.sampling if samples is None else "file"
         if samples is None:
             samples = study.space.draw(settings.sample_size, settings.seed, settings.sampling)
         # An audit comes last and a budget cuts short: with either changed, the run repeats its course and goes on.
@@ -154,6 +154,20 @@ class Session:
         oracle = self.oracle(label, settings.max_evaluations, study=study, share=share, retry_failed=retry_failed)
         self.progress.stage(settings.method)
         outcome = estimate(oracle, study.space, samples, settings, training)
+        return self.result(study, samples, outcome, oracle, sampling, mesh_check)
+
+    def result(
+        self,
+        study: Study,
+        samples: np.ndarray,
+        outcome: Estimate,
+        oracle: Evaluator,
+        sampling: str,
+        mesh_check: bool = True,
+    ) -> Result:
+        """An estimate that was made with `oracle`, and all that belongs beside it."""
+        from femyield.analysis.peaks import peak_warnings
+
         self._dispatcher.require_success(oracle.ledger)
         result = Result(
             title=study.title,
@@ -161,7 +175,7 @@ class Session:
             specifications=study.specifications,
             samples=samples,
             estimate=outcome,
-            method=settings.method,
+            method=study.estimator.method,
             cost=self.model.cost,
             sampling=sampling,
             frequency_unit=study.units.frequency,
@@ -171,48 +185,23 @@ class Session:
             failures=tuple(failure for _, failure in sorted(oracle.ledger.failures.items())),
             folder=self.folder,
         )
-        reused = oracle.ledger.reused
         if study.fem:
-            result = self._with_device(result, oracle, mesh_check)
-        provenance = self._provenance(study, reused, oracle.inherited)
-        return replace(result, notes=(*result.notes, *peak_warnings(result)), provenance=provenance)
+            result = self._with_device(result, oracle)
+        result = replace(result, notes=(*result.notes, *peak_warnings(result)))
+        if mesh_check and self._mesh:
+            self.progress.stage("checking the mesh")
+            result = self._mesh.added_to(result, study, oracle)
+        return replace(result, provenance=self._provenance(study, oracle.ledger.reused, oracle.inherited))
 
-    def _with_device(self, result: Result, oracle: Evaluator, mesh_check: bool) -> Result:
-        """What only our own solver can add. These solves are stored, but are no part of the estimator's bill."""
-        model, grid = cast("FemModel", self.model), result.checks.grid
-        result = replace(result, parts=tuple(model.parts()))
-        if result.estimate.nominal is None and len(grid) > 1:
+    def _with_device(self, result: Result, oracle: Evaluator) -> Result:
+        """What only our own solver can add. The sweep is stored, but is no part of the estimator's bill."""
+        grid, estimate = result.checks.grid, result.estimate
+        if estimate.nominal is None and len(grid) > 1:
             self.progress.stage("sweeping the nominal design")
             frequencies = np.linspace(grid[0], grid[-1], NOMINAL_POINTS)
             if sweep := oracle.extra(result.space.nominal, frequencies):
-                result = replace(result, estimate=replace(result.estimate, nominal=Sweep(frequencies, sweep.s)))
-        if not mesh_check:
-            return result
-        self.progress.stage("checking the mesh")
-        try:
-            return replace(result, mesh_error=self._mesh_error(model, result, oracle))
-        except FemyieldError as error:
-            cause = error.cause if isinstance(error, InputError) else str(error)
-            return replace(result, notes=(*result.notes, f"The mesh's error was not estimated: {cause}"))
-
-    def _mesh_error(self, model: FemModel, result: Result, oracle: Evaluator) -> MeshError:
-        checks, resources = result.checks, replace(self._resources, workers=1)
-        # The timeout was chosen for the coarser mesh.
-        resources = replace(resources, settings=replace(resources.settings, timeout=None))
-        coarse = oracle.extra(result.space.nominal, checks.grid)
-        if coarse is None:
-            raise RunError("the nominal design could not be solved")
-        with ExitStack() as stack:
-            first = None if resources.scheduler else stack.enter_context(closing(Worker(resources.settings)))
-            refined = model.refined()
-            refined.prepare()
-            if first and refined.memory() > available_memory():
-                raise RunError(f"a finer mesh needs {refined.memory() / 2**30:.1f} GB, more than is free")
-            pool = stack.enter_context(closing(resources.pool(refined, self.progress, first)))
-            dispatcher = Dispatcher(refined, pool, self._dispatcher.store, Progress(shown=False), retries=0)
-            request = Request.at_checks(result.nominal, checks)
-            [(_, fine)] = dispatcher.solve([request], 1, Ledger("mesh check", {}))
-        return model.mesh_error(coarse.s, fine.s, checks, refined)
+                estimate = replace(estimate, nominal=Sweep(frequencies, sweep.s))
+        return replace(result, estimate=estimate, parts=tuple(cast("FemModel", self.model).parts()))
 
     def _provenance(self, study: Study, reused: int, inherited: int) -> Provenance:
         versions = {"python": platform.python_version()}

@@ -20,15 +20,15 @@ from femyield import limits
 from femyield.errors import InputError, suggestion
 from femyield.evaluation.dispatch import as_error
 from femyield.evaluation.jobs import Fault, Job
-from femyield.evaluation.processes import allowed_cores
 from femyield.evaluation.progress import Progress
 from femyield.evaluation.worker import Worker
 from femyield.files import make_folder, write_atomically
+from femyield.machine import allowed_cores
 from femyield.problem.model import Solution
+from femyield.problem.units import Units
 from femyield.session import worker_settings
 from femyield.study.loading import in_hertz, load_study
 from femyield.study.study import Study
-from femyield.study.units import Units
 
 if TYPE_CHECKING:
     from skrf import Network

@@ -160,7 +160,7 @@ class Dispatcher:
             s = np.zeros((len(request.frequencies), *s.shape[1:]), dtype=complex)
             s[np.searchsorted(request.frequencies, task.frequencies)] = answer.s
         if fault := request.fault(s):
-            return fault
+            return replace(fault, log=outcome.log)
         self.store.add(self._fingerprint, task.design, task.frequencies, answer, outcome.seconds)
         self.progress.solved += 1
         self._proven = True

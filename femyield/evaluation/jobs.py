@@ -36,6 +36,8 @@ class Outcome(NamedTuple):
     seconds: float = 0.0
     memory: int = 0
     """The most bytes that the worker has needed so far."""
+    log: str = ""
+    """What the model printed, if its S holds NaN: that may yet prove to be a fault."""
 
 
 class Pool(Protocol):

@@ -9,8 +9,8 @@ from queue import Empty, SimpleQueue
 
 from femyield.errors import RunError
 from femyield.evaluation.jobs import Fault, Job, Outcome
-from femyield.evaluation.processes import allowed_cores, available_memory
 from femyield.evaluation.worker import Worker, WorkerSettings
+from femyield.machine import allowed_cores, available_memory
 from femyield.problem.model import Model
 
 START_SECONDS = 2.0

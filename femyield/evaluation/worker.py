@@ -14,6 +14,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import IO
 
+import numpy as np
+
 from femyield.errors import RunError
 from femyield.evaluation.jobs import Fault, Job, Outcome
 from femyield.evaluation.processes import THREAD_VARIABLES, kill_family
@@ -69,15 +71,16 @@ class _Process:
                 timer.start()
             self.requests.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
             self.requests.flush()
-            return pickle.load(self.replies)
+            outcome: Outcome | None = pickle.load(self.replies)
         except (EOFError, OSError, pickle.UnpicklingError):
             self.kill()
-            code = self.popen.wait()
-            cause = f"no result within the timeout of {timeout:g} s" if self.overdue else None
-            return Outcome(Fault(cause or f"the solver's process {describe_exit(code)}"))
+            outcome = Outcome(Fault(f"the solver's process {describe_exit(self.popen.wait())}"))
         finally:
             if timer:
                 timer.cancel()
+        if self.overdue and (outcome is None or isinstance(outcome.answer, Fault)):
+            return Outcome(Fault(f"no result within the timeout of {timeout:g} s"))
+        return outcome
 
     def _expire(self) -> None:
         self.overdue = True
@@ -117,6 +120,9 @@ class Worker:
             with self._starting:
                 if self._closed:
                     return Outcome(Fault("the run was stopped"))
+                if self._process and self._process.popen.poll() is not None:  # no fault of this design
+                    self._process.bury()
+                    self._process = None
                 process = self._process = self._process or _Process(self._settings)
             outcome = None if process.loaded else process.ask(model, timeout and timeout + LOAD_SECONDS)
             if outcome is None:
@@ -125,6 +131,8 @@ class Worker:
             assert outcome is not None
             if isinstance(outcome.answer, Fault):
                 outcome = outcome._replace(answer=replace(outcome.answer, log=process.tail()))
+            elif not np.isfinite(outcome.answer.s).all():
+                outcome = outcome._replace(log=process.tail())
             if not process.loaded or process.overdue or process.popen.returncode is not None:
                 process.bury()
                 self._process = None

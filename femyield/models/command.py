@@ -15,9 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
+from femyield.bundle import Bundle, BundledFile, digest
 from femyield.errors import InputError, RunError, suggestion
 from femyield.files import decode
-from femyield.models.bundle import Bundle, BundledFile, digest
 from femyield.models.touchstone import read_touchstone
 from femyield.problem.model import Cost, Solution
 

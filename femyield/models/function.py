@@ -14,9 +14,9 @@ from types import ModuleType
 
 import numpy as np
 
+from femyield.bundle import Bundle, digest
 from femyield.errors import InputError, suggestion
 from femyield.files import decode
-from femyield.models.bundle import Bundle, digest
 from femyield.problem.model import Cost, Solution
 
 KEY = "model.python"

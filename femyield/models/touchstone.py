@@ -43,8 +43,7 @@ class Touchstone:
                 if max(entry) < len(value) and error[entry] > tolerance:
                     raise InputError(
                         f"its frequencies lie too far apart to interpolate {Specification(*entry, ()).quantity} at "
-                        f"{frequency / 1e9:g} GHz (the error may be {error[entry]:.1e}, and {tolerance:.1e} is "
-                        "allowed): solve at that frequency, or on a finer grid",
+                        f"{frequency / 1e9:g} GHz to within {tolerance:.1e}: solve there, or on a finer grid",
                         file=self.name,
                     )
             s[index] = np.where(error > TOLERANCE, np.nan, value)
@@ -67,6 +66,8 @@ class Touchstone:
                 f"covers {grid[0] / 1e9:g} to {grid[-1] / 1e9:g} GHz, and {frequency / 1e9:g} GHz is outside its range",
                 file=self.name,
             )
+        if len(grid) < 3:  # nothing would show how S curves
+            return self.s[0], np.full(self.s.shape[1:], np.inf)
         first = int(np.clip(np.searchsorted(grid, frequency) - 2, 0, max(len(grid) - 4, 0)))
         rows = np.arange(first, min(first + 4, len(grid)))
 
@@ -76,7 +77,7 @@ class Touchstone:
             return np.tensordot(weights, self.s[through], axes=1)
 
         value = polynomial(rows)
-        lower = [part for part in (rows[1:], rows[:-1]) if len(part) == 1 or grid[part[0]] < frequency < grid[part[-1]]]
+        lower = [part for part in (rows[1:], rows[:-1]) if grid[part[0]] < frequency < grid[part[-1]]]
         return value, np.max([np.abs(value - polynomial(part)) for part in lower], axis=0)
 
 
@@ -106,6 +107,7 @@ def _tidy(text: str) -> tuple[list[str], int]:
     """The lines in the strict form that scikit-rf reads, and the number of ports."""
     lines: list[str] = []
     rows: list[tuple[int, int]] = []  # line number, count of numbers
+    last = -math.inf  # the latest frequency, in version 1
     keywords: dict[str, str] = {}
     options = None
     for number, line in enumerate(text.split("\n"), start=1):
@@ -120,9 +122,14 @@ def _tidy(text: str) -> tuple[list[str], int]:
             lines.append(f"[{match[1]}] {match[2].strip()}")
         elif options:
             values = _numbers(content, number)
+            if "version" not in keywords and len(values) % 2:
+                if float(values[0]) <= last:
+                    if len(values) == 5:  # a two-port's noise parameters follow its S
+                        break
+                    raise InputError("its frequencies must ascend", f"line {number}")
+                last = float(values[0])
             lines.append(" ".join(values))
-            if "noise data" not in keywords and ("version" not in keywords or "network data" in keywords):
-                rows.append((number, len(values)))
+            rows.append((number, len(values)))
         # Anything else stands above the option line, and is a title.
     if not options:
         raise InputError("has no option line such as '# GHz S RI R 50', so its unit and format are unknown")
@@ -178,7 +185,6 @@ def _ports(rows: list[tuple[int, int]]) -> int:
     size = records[0][1]
     ports = math.isqrt(size // 2)
     for number, count in records:
-        noise = ports == 2 and count == 5
-        if (count != 2 * ports**2 + 1 and not noise) or not ports:
+        if count != 2 * ports**2 + 1 or not ports:
             raise InputError(f"{count} numbers are not a frequency and a whole S-matrix", f"line {number}")
     return ports

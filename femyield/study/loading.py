@@ -15,12 +15,12 @@ from femyield.estimators.settings import EstimatorSettings
 from femyield.files import read_text
 from femyield.models.fem_settings import FemSettings
 from femyield.problem.specification import Specification
+from femyield.problem.units import Units
 from femyield.study.builtin import find_study
 from femyield.study.schema import ParameterTable, SpecTable, StudyTable, validate
 from femyield.study.sources import build_source
 from femyield.study.study import Study, blaming
 from femyield.study.tolerances import build_space
-from femyield.study.units import Units
 
 HIGHEST_HERTZ = 1e16
 

@@ -17,8 +17,8 @@ from femyield import limits
 from femyield.errors import InputError, suggestion
 from femyield.files import read_text
 from femyield.problem.parameters import ParameterSpace
+from femyield.problem.units import METRES, SPELLINGS
 from femyield.study.study import blaming
-from femyield.study.units import METRES, SPELLINGS
 
 HEADER_ROWS = 50
 """How far down the header is looked for."""
@@ -39,7 +39,7 @@ def read_samples(
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that hold anything and are no comment, with their line numbers."""
+    """The rows that hold anything, with their line numbers."""
     lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
     if delimiter == " ":
         lines = (" ".join(line.split()) + "\n" for line in lines)
@@ -54,7 +54,8 @@ def _read(text: str, space: ParameterSpace, units: Mapping[str, str]) -> np.ndar
     numbers = _Numbers()
     values, count = array("d"), 0
     for number, row in _rows(text, delimiter):
-        if number <= line or row == header or row[0].lstrip().startswith("#"):
+        # A comment starts with #, but so do a spreadsheet's #N/A and #DIV/0!.
+        if number <= line or row == header or re.match(r"\s*#(?![A-Z/0]+[!?]?$)", row[0]):
             continue
         if (count := count + 1) > limits.SAMPLES:
             raise InputError(f"has more than the limit of {limits.SAMPLES:,} samples")
@@ -109,7 +110,9 @@ def _find_header(text: str, names: Sequence[str]) -> tuple[str, int, list[str]]:
         for (line, row), (_, below) in zip(rows, [*rows[1:], (0, [])], strict=False):
             row = row[1:] if delimiter == " " and row[0] == "#" else row
             columns = [found[0] for name in names if (found := _matches(row, name, names))]
-            numeric = all(column < len(below) and _is_number(below[column]) for column in columns)
+            numeric = not any(below[len(row) :]) and all(
+                column < len(below) and _is_number(below[column]) for column in columns
+            )
             if columns and (score := (len(columns), numeric)) > best_score:
                 best, best_score = (delimiter, line, row), score
             if len(columns) == len(names) and numeric:

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails, PydanticCustomError
 from femyield import limits
 from femyield.errors import InputError, suggestion
 from femyield.estimators.settings import EstimatorSettings
-from femyield.study.units import HERTZ, METRES, SPELLINGS
+from femyield.problem.units import HERTZ, METRES, SPELLINGS
 
 
 def _refusal(cause: str, key: str | None = None) -> PydanticCustomError:

@@ -8,16 +8,16 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path, PurePath
 
+from femyield.bundle import Bundle, BundledFile, name_in, with_imports
 from femyield.errors import InputError, suggestion
-from femyield.models.bundle import Bundle, BundledFile, name_in, with_imports
 from femyield.models.command import CommandModel
 from femyield.models.fem_settings import Boundary, FemSettings, Material, Port
 from femyield.models.function import FunctionModel
 from femyield.models.touchstone import TOLERANCE
 from femyield.problem.specification import Specification
+from femyield.problem.units import Units
 from femyield.study.expression import CONSTANTS, Expression
 from femyield.study.schema import EVERYWHERE, BoundaryTable, ModelTable
-from femyield.study.units import Units
 
 _COMMON = {"cost", "timeout", "retries"}
 _KEYS = {

@@ -17,7 +17,7 @@ from femyield.models.function import FunctionModel
 from femyield.problem.model import Model
 from femyield.problem.parameters import ParameterSpace
 from femyield.problem.specification import Checks, Specification
-from femyield.study.units import Units
+from femyield.problem.units import Units
 
 
 @dataclass(frozen=True, eq=False, repr=False)
