@@ -48,6 +48,7 @@ def decide(
     solves, oracle = learner.solves, learner.oracle
     verdicts = Verdicts(oracle, len(samples))
     explorer = Explorer(learner, samples)
+    learner.ratios.clear()  # the trust is that of this sample
     learner.on_progress = lambda doubtful: verdicts.progress(len(samples) - doubtful)
 
     if training is not None:
@@ -75,12 +76,12 @@ def decide(
         margin = conclude()
     found.mark(verdicts)
 
-    trust = _trust(learner, verdicts, found, margin)
+    trust = _trust(learner, explorer, verdicts, found, margin)
     nominal = nominal_sweep(oracle, space.nominal, verdicts.spent)
     return verdicts.estimate(trust, nominal)
 
 
-def _trust(learner: Learner, verdicts: Verdicts, found: Audit, margin: float) -> Trust:
+def _trust(learner: Learner, explorer: Explorer, verdicts: Verdicts, found: Audit, margin: float) -> Trust:
     bands = [band for band in learner.surrogate.bands if band.tested]
     scale = max((band.scale for band in bands), default=1.0)
     trust = summarise(verdicts, np.array(learner.ratios), learner.safety_factor, found, scale)
@@ -94,7 +95,7 @@ def _trust(learner: Learner, verdicts: Verdicts, found: Audit, margin: float) ->
             f"The surrogate's σ proved {scale:.1f} times too small, so the margin was widened from "
             f"{learner.safety_factor:g} σ to {trust.safety_factor:.1f} σ. An audit would test the closest verdicts."
         )
-    surprises = [each for band in learner.surrogate.bands for each in band.surprises()]
+    surprises = explorer.surprises()
     if large := [each.error for each in surprises if each.error > 0.5 * max(each.spread, 0.1 * abs(each.margin))]:
         verdicts.warnings.append(
             f"S is not smooth in the parameters: some solves lie up to {max(large):.2g} in |S| off the trend of the "

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from femyield.estimators.learner import Learner
@@ -25,13 +27,27 @@ class Explorer:
     def __init__(self, learner: Learner, samples: np.ndarray) -> None:
         self.learner, self.solves, self.surrogate = learner, learner.solves, learner.surrogate
         self.samples = samples[:20_000]
-        self.x = self.surrogate.standard(self.samples)
+        scales = self.samples.std(axis=0)
+        self._centre, self._scales = self.samples.mean(axis=0), np.where(np.ptp(self.samples, axis=0), scales, 1.0)
+        self.x = self._standard(self.samples)
         self.by_frequency = learner.oracle.cost == "frequency"
         self.finished = False
         """Whether the last look found nothing left to try."""
         self._turn = 0
         self._leads: list[np.ndarray] = []
         self._most = len(samples) // 5  # a small sample is not worth a long search
+
+    def _standard(self, designs: np.ndarray) -> np.ndarray:
+        return (designs - self._centre) / self._scales
+
+    def _among(self, x: np.ndarray) -> np.ndarray:
+        return ((x >= self.x.min(axis=0) - 0.5) & (x <= self.x.max(axis=0) + 0.5)).all(axis=-1)
+
+    def surprises(self) -> list[Surprise]:
+        """Those that lie within this sample, in its own standard units."""
+        found = (each for band in self.surrogate.bands for each in band.surprises())
+        moved = (replace(each, x=self._standard(self.surrogate.design(each.x))) for each in found)
+        return [each for each in moved if self._among(each.x)]
 
     def start(self, size: int | None) -> None:
         """Solve the first designs: the centre, the tails, and the gaps between them."""
@@ -63,8 +79,8 @@ class Explorer:
         return True
 
     def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
-        solved = self.surrogate.standard(self.solves.designs)
-        nearby = np.count_nonzero(((solved >= self.x.min(axis=0)) & (solved <= self.x.max(axis=0))).all(axis=1))
+        solved = self._standard(self.solves.designs)
+        nearby = np.count_nonzero(self._among(solved))
         short = min(LEAST_SOLVES, self._most) - nearby
         if short <= 0:
             return np.empty(0, dtype=int), np.empty(0, dtype=int)
@@ -77,13 +93,13 @@ class Explorer:
 
     def _around_surprise(self) -> tuple[np.ndarray, np.ndarray]:
         """A miss too small to threaten a verdict may be the foot of a peak: solve a few samples about it."""
-        leads = [each for band in self.surrogate.bands for each in band.surprises() if self._is_lead(each)]
+        leads = [each for each in self.surprises() if self._is_lead(each)]
         if not leads or len(self._leads) >= LEADS:
             return np.empty(0, dtype=int), np.empty(0, dtype=int)
         lead = max(leads, key=lambda each: each.error / abs(each.margin))
         self._leads.append(lead.x)
         near = np.argsort(((self.x - lead.x) ** 2).sum(axis=1), kind="stable")[: len(self.x) // 20 + 1]
-        rows = near[covering_rows(self.x[near], self.surrogate.standard(self.solves.designs), 4)]
+        rows = near[covering_rows(self.x[near], self._standard(self.solves.designs), 4)]
         return rows, np.full(len(rows), lead.check)
 
     def _is_lead(self, surprise: Surprise) -> bool:

@@ -71,14 +71,14 @@ class Learner:
                 return
             first = False
             self.on_progress(outside + len(doubtful))
-            rows = doubtful[self.choose(designs[doubtful], calls.certainty[doubtful], calls.deciding[doubtful])]
+            certainty, deciding = calls.certainty[doubtful], calls.deciding[doubtful]
+            rows = doubtful[self.choose(designs[doubtful], certainty, deciding, self._step())]
             self.solve(designs[rows], calls.deciding[rows])
             if self.surrogate.learn():
                 return
 
-    def choose(self, designs: np.ndarray, certainty: np.ndarray, deciding: np.ndarray) -> np.ndarray:
+    def choose(self, designs: np.ndarray, certainty: np.ndarray, deciding: np.ndarray, size: int) -> np.ndarray:
         """The next batch among doubtful designs: each is the one that most lowers the doubt that the others leave."""
-        size = self._step()
         if size > POOL // 2:
             return np.argsort(certainty, kind="stable")[:size]
         surrogate, checks = self.surrogate, self.solves.checks

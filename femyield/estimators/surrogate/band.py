@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -66,6 +67,8 @@ class Band:
         else:
             self.fit = Fit(self.fit.warp, self.fit.kernel, x, s)
         self.points = points
+        if self.joint:  # the kernel's factor for frequency, (frequencies, points)
+            self._along = self.fit.kernel.falloff(self.fit.kernel.frequency_distances(self._f, x[:, -1]))
         self._calibrate(self.fit)
         return tune
 
@@ -125,23 +128,32 @@ class Band:
         lower = self._at <= smaller.argmax()
         return [self.columns[lower], self.columns[~lower]]
 
+    def mean(self, x: np.ndarray) -> np.ndarray:
+        """S, (designs, checks of this band)."""
+        if (fit := self.fit) is None:
+            return np.full((len(x), len(self.columns)), np.nan, dtype=complex)
+        cross = fit.kernel.falloff(squared_distances(fit.kernel.features(x), fit.kernel.features(fit.x)))
+        return fit.warp.inverse(self._warped(fit, x, cross))[:, self._at]
+
+    def _warped(self, fit: Fit, x: np.ndarray, cross: np.ndarray) -> np.ndarray:
+        if self.joint:
+            return fit.process.values_across(x, cross, self._f, self._along)
+        return fit.process.values(x, cross)
+
     def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """S and σ, each (designs, checks of this band)."""
         if self.fit is None:
-            shape = len(x), len(self.columns)
-            return np.full(shape, np.nan, dtype=complex), np.ones(shape)
+            return self.mean(x), np.ones((len(x), len(self.columns)))
         fit, kernel = self.fit, self.fit.kernel
         squared = squared_distances(kernel.features(x), kernel.features(fit.x))
         cross = kernel.falloff(squared)
-        if self.joint:
-            w, spread = self._across_frequency(fit, x, cross)
-        else:
-            w, spread = fit.process.values(x, cross), fit.process.spread(cross)[:, None]
+        w = self._warped(fit, x, cross)
+        spread = self._spread_across(fit, cross) if self.joint else fit.process.spread(cross)[:, None]
         s = fit.warp.inverse(w)
         size = np.abs(s[:, self._at])
         limit = np.where(self._upper - size < size - self._lower, self._upper, self._lower)
         sigma = np.empty(size.shape)
-        for columns in self._layers():
+        for columns in self._layers:
             level = np.ones(w.shape)
             level[:, self._at[columns]] = limit[:, columns]
             sigma[:, columns] = self.scale * fit.sigma(w, spread, level)[:, self._at[columns]]
@@ -154,6 +166,7 @@ class Band:
             sigma = np.maximum(sigma, (floor if self.joint else floor[:, self._at]) / 2.5)
         return s[:, self._at], sigma
 
+    @cached_property
     def _layers(self) -> list[np.ndarray]:
         """The checks in groups that hold no frequency twice: overlapping specifications share a prediction."""
         layers, rest = [], np.arange(len(self._at))
@@ -163,19 +176,16 @@ class Band:
             rest = np.delete(rest, first)
         return layers
 
-    def _across_frequency(self, fit: Fit, x: np.ndarray, cross: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        process, kernel = fit.process, fit.kernel
-        along = kernel.falloff(kernel.frequency_distances(self._f, fit.x[:, -1]))  # (frequencies, points)
-        w = process.values_across(x, cross, self._f, along)
+    def _spread_across(self, fit: Fit, cross: np.ndarray) -> np.ndarray:
         # The variance costs a hundred times the mean, so on a fine grid it is bounded from coarser ones beside it.
-        count = int(max(ANCHORS, 3.4 * np.exp(kernel.log_rates[-1]) * 8))
+        count = int(max(ANCHORS, 3.4 * np.exp(fit.kernel.log_rates[-1]) * 8))
         anchors = np.arange(len(self._f))
         if len(anchors) > 1.5 * count:
             anchors = np.unique(np.searchsorted(self._f, np.linspace(-1.7, 1.7, count)).clip(max=len(self._f) - 1))
-        spread = np.column_stack([process.spread(cross * along[index]) for index in anchors])
+        spread = np.column_stack([fit.process.spread(cross * self._along[index]) for index in anchors])
         every = np.arange(len(self._f))
         below, above = np.searchsorted(anchors, every, side="right") - 1, np.searchsorted(anchors, every)
-        return w, np.maximum(spread[:, below], spread[:, above])
+        return np.maximum(spread[:, below], spread[:, above])
 
     def covariance(self, x: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarray, float]:
         """The posterior covariance between solves that could be made, and the variance that none can remove."""

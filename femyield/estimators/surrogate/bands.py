@@ -31,6 +31,10 @@ class Surrogate:
     def standard(self, designs: np.ndarray) -> np.ndarray:
         return (designs - self._centre) / self._scales
 
+    def design(self, x: np.ndarray) -> np.ndarray:
+        """The inverse of `standard`."""
+        return self._centre + x * self._scales
+
     def learn(self, final: bool = False) -> bool:
         """Take in the latest solves; say if a kernel was tuned anew, so that any prediction may have moved."""
         x = self.standard(self.solves.designs)
@@ -42,6 +46,15 @@ class Surrogate:
         with one_thread():
             tuned = [band.learn(x, self.solves.values, final) for band in self.bands]
         return any(tuned)
+
+    def mean(self, designs: np.ndarray) -> np.ndarray:
+        """The predicted S alone, which is far cheaper than with its σ."""
+        x = self.standard(designs)
+        values = np.empty((len(x), len(self.checks)), dtype=complex)
+        with one_thread():
+            for band in self.bands:
+                values[:, band.columns] = band.mean(x)
+        return values
 
     def predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x = self.standard(designs)
