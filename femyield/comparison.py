@@ -10,9 +10,9 @@ import numpy as np
 
 from femyield.errors import InputError
 from femyield.problem.result import Result
+from femyield.running import read_designs, with_batches
 from femyield.session import open_session
 from femyield.study.loading import load_study
-from femyield.study.samples import read_samples
 from femyield.study.study import Study
 
 METHODS = ("linearization", "gpr", "gpr-hybrid", "adaptive", "monte-carlo")
@@ -67,16 +67,10 @@ def compare(
     if not study.space.names:
         raise InputError("none is uncertain, so there is no yield to estimate", "parameters", study.name)
     names = METHODS if methods is None else [methods] if isinstance(methods, str) else methods
-    variants = {name: study.with_estimator(method=name) for name in names}
+    variants = {name: with_batches(study.with_estimator(method=name), workers, scheduler) for name in names}
     if not variants:
         raise InputError(f"name at least one of {', '.join(METHODS)}", "methods")
-
-    designs = None
-    if sample_file is not None:
-        designs = read_samples(sample_file, study.space, study.parameter_units)
-        if samples is not None and samples > len(designs):
-            raise InputError(f"has {len(designs):,} designs, and {samples:,} were asked for", file=str(sample_file))
-        designs = designs[:samples]
+    designs = read_designs(study, sample_file, samples)
 
     with open_session(study, out, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress) as held:
         results = {name: held.estimate(each, designs, share=False, mesh_check=False) for name, each in variants.items()}

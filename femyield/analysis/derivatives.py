@@ -67,7 +67,7 @@ def derivatives(
     count, found = len(x), []
     for (velocity, change), bound_speeds in zip(_velocities(distribution, x, z), speeds, strict=True):
         score = -change - velocity * gradient
-        terms, doubt = (accepted - accepted.mean()) * score, float(score.var()) / count**2
+        terms, doubt = (accepted - accepted.mean()) * (score - score.mean()), float(score.var()) / count**2
         for speed, (_, layer) in zip(bound_speeds, layers, strict=True):
             terms[layer.rows] += speed * layer.terms
             doubt += (speed / count) ** 2 * layer.doubt

@@ -9,7 +9,7 @@ import numpy as np
 from femyield.analysis.rational import Peak, hidden_peak
 from femyield.problem.result import Result
 from femyield.problem.specification import Specification
-from femyield.study.units import HERTZ
+from femyield.problem.units import HERTZ
 
 _MOST_SWEEPS = 60
 _MOST_SUGGESTED = 2001

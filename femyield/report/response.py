@@ -14,12 +14,12 @@ from matplotlib.patches import Patch
 from femyield.analysis.spread import fitted_nominal, spread, unbiased_rows
 from femyield.problem.result import Result
 from femyield.problem.specification import Specification
+from femyield.problem.units import HERTZ
 from femyield.report import wording
 from femyield.report.style import BLUE, GREY, INK, ORANGE, PALE, SKY, VERMILION, canvas, decibels, legend
-from femyield.study.units import HERTZ
 
 _MOST_BARS = 25
-_MOST_DOTS = 1500
+_MOST_DOTS = 1000
 _DEPTH_DB = 45
 """How far below the lowest limit the axis may follow a null."""
 
@@ -94,9 +94,10 @@ def _draw_solved(axes: Axes, result: Result, columns: np.ndarray, step: float) -
     rows, at = rows[shown], columns[places[shown]]
     # Spread sideways within the bar, or they would hide each other at the limit.
     x = result.checks.frequencies[at] / HERTZ[result.frequency_unit] + step * rng.uniform(-0.2, 0.2, len(at))
-    (dots,) = axes.plot(x, decibels(curves.values[rows, at]), "o", ms=3 if len(at) < 200 else 1.8, zorder=4)
-    dots.set(mfc=ORANGE, mec=INK, mew=0.3, rasterized=len(at) > 200)
-    return [(Line2D([], [], ls="", marker="o", ms=4, mfc=ORANGE, mec=INK, mew=0.4), "solved samples")]
+    (dots,) = axes.plot(x, decibels(curves.values[rows, at]), "o", ms=3 if len(at) < 200 else 2.4, zorder=4)
+    dots.set(mfc=ORANGE, mec=INK, mew=0.3 if len(at) < 200 else 0, rasterized=len(at) > 200)
+    label = "solved samples" if len(shown) == len(places) else "some solved samples"
+    return [(Line2D([], [], ls="", marker="o", ms=4, mfc=ORANGE, mec=INK, mew=0.4), label)]
 
 
 def _draw_nominal(axes: Axes, result: Result, specification: Specification, checked: np.ndarray) -> list[Entry]:

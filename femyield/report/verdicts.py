@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -16,50 +15,55 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from femyield.analysis.rejections import Rejections
 from femyield.problem.estimate import DecidedBy
 from femyield.problem.result import Result
+from femyield.problem.units import HERTZ
 from femyield.report import wording
 from femyield.report.style import BLUE, GREEN, GREY, INK, PURPLE, SKY, VERMILION, canvas, legend, parameter_label
-from femyield.study.units import HERTZ
 
 MOST_POINTS = 2500
-_MOST_COLOURS = 4
+_COLOURS = (VERMILION, BLUE, GREEN, PURPLE)
 
 
 def rejections_figure(result: Result, counts: Rejections) -> Figure:
-    """A bar for each check: pale for all that fail there, solid for those that it decides."""
+    """A bar for each check, one specification after another: pale for all that fail there, solid for the worst."""
     figure, axes = canvas(3.7)
     checks, number = result.checks, len(result.specifications)
-    frequencies = checks.frequencies / HERTZ[result.frequency_unit]
-    grid = np.unique(frequencies)
-    step = float(np.median(np.diff(grid))) if len(grid) > 1 else float(grid[0]) / 50 or 1.0
-    # Specifications that share a frequency share its width.
-    sharing = np.bincount(checks.at)[checks.at]
-    order = np.argsort(checks.at, kind="stable")
-    place = np.empty(len(checks))
-    place[order] = np.arange(len(checks)) - np.searchsorted(checks.at[order], checks.at[order])
-    width = max(0.7 * step, float(np.ptp(grid)) / 300) / sharing
-    left = frequencies + (place - sharing / 2) * width
+    members = [np.flatnonzero(checks.specification == index) for index in range(number)]
+    # Each specification gets the same room, so that a dense sweep does not squeeze a single frequency out.
+    place, width = np.empty(len(checks)), np.empty(len(checks))
+    for index, member in enumerate(members):
+        rank = np.argsort(np.argsort(checks.frequencies[member]))
+        place[member] = index + 0.9 * ((rank + 0.5) / len(member) - 0.5)
+        width[member] = np.clip(0.7 / len(member), number / 200, number / 10)
 
     entries: list[tuple[Artist, str]] = []
-    groups = [checks.specification == index for index in range(number)]
+    apart = 1 < number <= len(_COLOURS)
     for index, (member, colour) in enumerate(
-        zip(
-            groups if number <= _MOST_COLOURS else [np.ones(len(checks), bool)], cycle((VERMILION, BLUE, GREEN, PURPLE))
-        )
+        zip(members if apart else [np.arange(len(checks))], _COLOURS, strict=False)
     ):
-        x = np.column_stack([left, left + width, np.full(len(left), np.nan)])[member].ravel()
+        x = (place[member, None] + width[member, None] * [-0.5, 0.5, np.nan]).ravel()
         for heights, alpha in ((counts.failing, 0.3), (counts.deciding, 1.0)):
             if heights is not None:
                 y = np.repeat(heights[member], 3)
                 axes.fill_between(x, 0, y, color=colour, alpha=alpha, lw=0, rasterized=len(x) > 1000)
-        if 1 < number <= _MOST_COLOURS:
+        if apart:
             entries.append((Patch(color=colour), wording.specification(result, index, band=False)))
-    if counts.failing is not None:
-        colour = GREY if entries else VERMILION
+    if counts.failing is not None and (counts.failing > counts.deciding).any():
+        colour = GREY if apart else VERMILION
         entries += [(Patch(color=colour, alpha=0.3, lw=0), "fail here"), (Patch(color=colour), "fail worst here")]
+    axes.vlines(np.arange(1, number) - 0.5, 0, 1, transform=axes.get_xaxis_transform(), color=GREY, lw=0.5)
 
-    axes.set(title="Where samples fail", xlabel=f"Frequency ({result.frequency_unit})", ylabel="Rejected samples")
-    axes.set_xlim(grid[0] - step * (1 if len(grid) > 1 else 3), grid[-1] + step * (1 if len(grid) > 1 else 3))
-    axes.set_ylim(0, None if counts.total else 1)
+    # The checks that reject most are labelled first, then as many others as fit.
+    labels = [f"{frequency:.5g}" for frequency in checks.frequencies / HERTZ[result.frequency_unit]]
+    ticks: list[int] = []
+    for check in np.argsort(-counts.deciding, kind="stable").tolist():
+        room = [(len(labels[check]) + len(labels[other]) + 3) * number / 90 for other in ticks]
+        if np.all(np.abs(place[ticks] - place[check]) >= room):
+            ticks.append(check)
+    axes.set_xticks(place[ticks], [labels[check] for check in ticks])
+    axes.set(
+        title="Where samples fail", xlabel=f"Checked frequency ({result.frequency_unit})", ylabel="Rejected samples"
+    )
+    axes.set(xlim=(-0.5, number - 0.5), ylim=(0, None if counts.total else 1))
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.grid(False, axis="x")

@@ -12,8 +12,8 @@ from femyield.analysis.sensitivity import Tightening
 from femyield.problem.estimate import DecidedBy
 from femyield.problem.intervals import Z95
 from femyield.problem.result import Result
+from femyield.problem.units import HERTZ
 from femyield.report.findings import Findings
-from femyield.study.units import HERTZ
 
 _SPACE = "\N{NO-BREAK SPACE}"
 _SAMPLING = {"random": "random", "sobol": "scrambled Sobol", "lhs": "Latin hypercube", "file": "given"}
