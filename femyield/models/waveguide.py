@@ -6,6 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from femyield.errors import InputError
+
 SPEED_OF_LIGHT = 299_792_458.0
 WIDTH = 30e-3
 
@@ -19,7 +21,8 @@ def waveguide(parameters: Mapping[str, float], frequencies: np.ndarray) -> np.nd
 
     k, cutoff = 2 * np.pi * f / SPEED_OF_LIGHT, np.pi / WIDTH
     if np.any(k <= cutoff):
-        raise ValueError(f"{f.min() / 1e9:g} GHz is below the guide's cut-off, {SPEED_OF_LIGHT / WIDTH / 2e9:.3f} GHz")
+        cause = f"{f.min() / 1e9:g} GHz is below the guide's cut-off, {SPEED_OF_LIGHT / WIDTH / 2e9:.3f} GHz"
+        raise InputError(cause, "specs.frequencies")
     beta_vacuum = np.sqrt(k**2 - cutoff**2)
     beta_inlay = np.sqrt(k**2 * eps_r * mu_r - cutoff**2)
     step = (mu_r * beta_vacuum - beta_inlay) / (mu_r * beta_vacuum + beta_inlay)

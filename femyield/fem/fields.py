@@ -1,0 +1,54 @@
+"""The fields of a solution, as a VTU file for ParaView."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from femyield.fem.assembly import batches, frames
+from femyield.fem.media import FREE_SPACE, Media
+from femyield.fem.reference import graded
+from femyield.fem.solver import MeshSolver
+from femyield.fem.space import Space
+from femyield.geometry.mesh import Mesh
+
+POINTS = np.vstack([np.eye(4), np.full(4, 0.25)])
+"""A cell's corners, and its centre."""
+
+
+def evaluate(mesh: Mesh, space: Space, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A solution's field and its curl at `POINTS` of each cell, (cells, points, 3)."""
+    part = space.cells(np.arange(len(mesh.topology.cells)))
+    coefficients = np.append(unknowns, 0)[space.unknown[part.functions]]
+    field, curl = np.empty((2, len(coefficients), len(POINTS), 3), dtype=complex)
+    for pattern, members in batches(part.patterns, np.ones(len(coefficients), dtype=bool)):
+        tables = graded(POINTS, np.ones(len(POINTS)), space.order, pattern)
+        tangents, duals, determinant = frames(mesh.tangents(part.vertices[members], part.edges[members], tables.at))
+        for result, shapes, axes in ((field, tables.values, duals), (curl, tables.curls, tangents)):
+            local = np.einsum("cf,qfa->cqa", coefficients[members], shapes)
+            result[members] = np.einsum("cqa,cqax->cqx", local, axes) / determinant[..., None]
+    return field, curl
+
+
+def write_vtu(path: Path, solver: MeshSolver, mesh: Mesh, media: Media) -> None:
+    """E in V/m and H in A/m, peak values for 1 W into each port: at the cells' centres, and averaged at the vertices."""
+    import meshio
+
+    cells, material = mesh.topology.cells, solver.layout.material
+    scale = np.sqrt(2 * FREE_SPACE) / solver.settings.metres
+    at_points, at_cells = {}, {"material": [material]}
+    for index, unknowns in enumerate(solver.fields(mesh, media)):
+        label = f"_{media.frequencies[index] / 1e9:.9g}GHz" if len(media.k) > 1 else ""
+        faraday = 1j / (media.k[index] * FREE_SPACE * media.mu[index, material, None, None])
+        for port, column in enumerate(unknowns.T, start=1):
+            field, curl = evaluate(mesh, solver.space, column * scale)
+            for name, values in (("E", field), ("H", faraday * curl)):
+                mean = np.zeros((len(mesh.points), 3), dtype=complex)
+                np.add.at(mean, cells, values[:, :4])
+                mean /= np.bincount(cells.ravel())[:, None]
+                for part in ("real", "imag"):
+                    key = f"{name}_{part}_port{port}{label}"
+                    at_points[key], at_cells[key] = getattr(mean, part), [getattr(values[:, 4], part)]
+    upright = np.where(mesh.determinants()[:, None] > 0, cells, cells[:, [1, 0, 2, 3]])
+    meshio.Mesh(mesh.points, [("tetra", upright)], at_points, at_cells).write(path, "vtu")

@@ -1,0 +1,86 @@
+"""The S-parameters of the designs on one mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from femyield.fem import linear
+from femyield.fem.assembly import Symmetric
+from femyield.fem.direct import full_solve
+from femyield.fem.layout import Layout
+from femyield.fem.media import SPEED_OF_LIGHT, Media
+from femyield.fem.network import referred
+from femyield.fem.space import Space
+from femyield.fem.statics import FLOOR, LOW, Statics
+from femyield.fem.sweep import sweep
+from femyield.fem.system import Assembler, Ports, System
+from femyield.geometry.mesh import Mesh
+from femyield.geometry.wedges import singular_edges
+from femyield.models.fem_settings import FemSettings
+
+BAND = 500
+"""The most frequencies that share one reduced basis."""
+
+
+class MeshSolver:
+    """Keeps the numbering, the pattern, its analysis and the port modes of a mesh, for every design morphed from it."""
+
+    def __init__(self, mesh: Mesh, settings: FemSettings, graded: bool = True) -> None:
+        self.mesh, self.settings = mesh, settings
+        self.layout = Layout.of(mesh, settings)
+        self.singular = singular_edges(mesh, self.layout.conducting) if graded else np.empty(0, dtype=int)
+        self.space = Space(mesh.topology, settings.order, self.layout.electric, self.singular)
+        self.ports = Ports(mesh, self.space, self.layout, settings)
+        self._new_solver = linear.choose(settings.solver)
+        self._solver = self._new_solver()
+        self._assembled: tuple[Mesh, list[Symmetric]] | None = None
+
+    @cached_property
+    def assembler(self) -> Assembler:
+        return Assembler(self.space, self.layout, self.ports, self.settings)
+
+    @cached_property
+    def _statics(self) -> Statics:
+        return Statics(self.space)
+
+    def media(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> Media:
+        floor = FLOOR * SPEED_OF_LIGHT / (2 * np.pi * self.mesh.size * self.settings.metres)
+        return Media.of(self.settings, parameters, np.maximum(frequencies, floor))
+
+    def _terms(self, mesh: Mesh) -> list[Symmetric]:
+        if self._assembled is None or self._assembled[0] is not mesh:
+            self._assembled = None  # free the old matrices first
+            self._assembled = mesh, self.assembler.terms(mesh)
+        return self._assembled[1]
+
+    def solve(
+        self, mesh: Mesh, parameters: Mapping[str, float], frequencies: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """S, (frequencies, ports, ports), and the ohms that it refers to."""
+        bands = []
+        for band in np.array_split(frequencies, -(-len(frequencies) // BAND)):
+            media = self.media(parameters, band)
+            modes = self.ports.modes(mesh, media)
+            system = self.assembler.system(self._terms(mesh), media, modes)
+            s = np.empty((len(band), len(modes), len(modes)), dtype=complex)
+            low = media.k * self.mesh.size < LOW
+            for index in np.flatnonzero(low).tolist():
+                limit = self._statics.limit(system, index, self.mesh.size) if band[index] == 0 else None
+                s[index] = self._full(system, index)[0] if limit is None else limit
+            if not low.all():
+                s[~low] = sweep(system, np.flatnonzero(~low), self._solver, self.settings.sweep_tolerance)
+            bands.append(referred(s, self.settings.ports, modes))
+        return np.concatenate([s for s, _ in bands]), np.concatenate([ohms for _, ohms in bands])
+
+    def fields(self, mesh: Mesh, media: Media) -> list[np.ndarray]:
+        """At each frequency, the unknowns for a unit wave into each port, (unknowns, ports)."""
+        system = self.assembler.system(self._terms(mesh), media, self.ports.modes(mesh, media))
+        return [self._full(system, index)[1] for index in range(len(media.k))]
+
+    def _full(self, system: System, index: int) -> tuple[np.ndarray, np.ndarray]:
+        if system.k[index] * self.mesh.size < LOW:
+            return self._statics.solve(system, index, self._new_solver())
+        return full_solve(system, index, self._solver)

@@ -1,0 +1,143 @@
+"""A tetrahedral mesh with named regions: its connectivity, which all designs share, and one design's coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from skfem import MeshTet
+
+from femyield.errors import InputError
+
+EDGES = {2: np.array([[0, 1], [1, 2], [0, 2]]), 3: np.array([[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]])}
+"""The corners of a triangle's and a tetrahedron's edges, in scikit-fem's order."""
+FACES = {2: np.array([[0, 1, 2]]), 3: np.array([[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]])}
+
+
+class Topology:
+    """Cells, faces and edges, each a row of ascending vertex numbers, so that neighbours agree on every orientation."""
+
+    def __init__(self, points: np.ndarray, cells: np.ndarray) -> None:
+        self.skfem = MeshTet(np.ascontiguousarray(points.T), np.ascontiguousarray(np.sort(cells, axis=1).T))
+        self.vertices = len(points)
+        self.cells, self.faces, self.edges = (
+            np.ascontiguousarray(part.T, dtype=np.int64) for part in (self.skfem.t, self.skfem.facets, self.skfem.edges)
+        )
+        self.cell_edges, self.cell_faces = self.skfem.t2e.T, self.skfem.t2f.T
+        self.face_cells = self.skfem.f2t.T
+        """The two cells at each face; the second is -1 on the outside."""
+        self.face_edges = self.find_edges(self.faces[:, EDGES[2]])
+
+    @cached_property
+    def outer(self) -> np.ndarray:
+        """True for the faces on the outside."""
+        return self.face_cells[:, 1] < 0
+
+    def find_edges(self, pairs: np.ndarray) -> np.ndarray:
+        """The numbers of the edges between vertex pairs (..., 2); -1 where there is none."""
+        weights = np.array([self.vertices, 1])
+        return _find(self.edges @ weights, np.sort(pairs, axis=-1) @ weights)
+
+    def find_faces(self, triples: np.ndarray) -> np.ndarray:
+        """The numbers of the faces with these corners; -1 where there is none."""
+        triples = np.sort(triples, axis=-1)
+        known = self.face_edges[:, 0] * self.vertices + self.faces[:, 2]
+        return _find(known, self.find_edges(triples[:, :2]) * self.vertices + triples[:, 2])
+
+
+def _find(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    order = np.argsort(known)
+    found = order[np.minimum(np.searchsorted(known, wanted, sorter=order), len(known) - 1)]
+    return np.where(known[found] == wanted, found, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    topology: Topology
+    points: np.ndarray
+    """(vertices, 3) in the study's length unit."""
+    bulge: np.ndarray
+    """(edges, 3): how far each edge's middle lies off its chord's. It makes a cell curved to second order."""
+    volumes: Mapping[str, np.ndarray]
+    """Cell numbers by name."""
+    surfaces: Mapping[str, np.ndarray]
+    """Face numbers by name; -1 for a triangle that is no cell's face."""
+
+    @classmethod
+    def of(
+        cls,
+        nodes: np.ndarray,
+        cells: np.ndarray,
+        volumes: Mapping[str, np.ndarray],
+        triangles: Mapping[str, np.ndarray],
+    ) -> Mesh:
+        """From cells of 4 nodes, or of 10 in VTK's order. Vertices are numbered as `np.unique(cells[:, :4])`."""
+        used = np.unique(cells[:, :4])
+        number = np.full(len(nodes), -1)
+        number[used] = np.arange(len(used))
+        topology = Topology(nodes[used], number[cells[:, :4]])
+        bulge = np.zeros((len(topology.edges), 3))
+        if cells.shape[1] == 10:
+            ends = cells[:, EDGES[3]]
+            bulge[topology.find_edges(number[ends])] = nodes[cells[:, 4:]] - nodes[ends].mean(axis=2)
+        surfaces = {name: np.unique(topology.find_faces(number[rows[:, :3]])) for name, rows in triangles.items()}
+        mesh = cls(topology, nodes[used], bulge, volumes, surfaces).moved(nodes[used], bulge)
+        if np.any(mesh.determinants() == 0):
+            raise InputError("the mesh has a flat cell: remove the slivers from the geometry", "model.geometry")
+        return mesh
+
+    def moved(self, points: np.ndarray, bulge: np.ndarray) -> Mesh:
+        """The same cells on other coordinates. A bulge at the level of rounding is dropped."""
+        real = np.abs(bulge).max(axis=1, keepdims=True) > 1e-9 * np.ptp(points, axis=0).max()
+        return Mesh(self.topology, points, bulge * real, self.volumes, self.surfaces)
+
+    @cached_property
+    def size(self) -> float:
+        """The diagonal of the bounding box."""
+        return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+
+    @cached_property
+    def bent(self) -> np.ndarray:
+        """True for the curved edges."""
+        return self.bulge.any(axis=1)
+
+    def determinants(self) -> np.ndarray:
+        """Six times each straight cell's volume, with the sign of its orientation."""
+        corners = self.points[self.topology.cells]
+        a, b, c = (corners[:, i] - corners[:, 0] for i in (1, 2, 3))
+        return np.einsum("ij,ij->i", np.cross(a, b), c)
+
+    def normals(self, faces: np.ndarray) -> np.ndarray:
+        """Normals of straight faces, as long as their areas, pointing out of each face's first cell."""
+        corners = self.points[self.topology.faces[faces]]
+        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+        inside = self.points[self.topology.cells[self.topology.face_cells[faces, 0]]].mean(axis=1)
+        return normals * np.sign(np.einsum("ij,ij->i", normals, corners[:, 0] - inside))[:, None]
+
+    def tangents(self, simplices: np.ndarray, edges: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
+        """The columns of the Jacobian, (simplices, points, reference axes, 3), at barycentric points `at`.
+
+        Without points: of the straight simplices.
+        """
+        corners = self.points[simplices]
+        straight = (corners[:, 1:] - corners[:, :1])[:, None]
+        if at is None:
+            return straight
+        dimension = simplices.shape[1] - 1
+        slopes = np.vstack([-np.ones(dimension), np.eye(dimension)])
+        i, j = EDGES[dimension].T
+        bubbles = 4 * (at[:, i, None] * slopes[j] + at[:, j, None] * slopes[i])  # (points, edges, axes)
+        return straight + np.einsum("qea,cex->cqax", bubbles, self.bulge[edges], optimize=True)
+
+    def distortion(self) -> np.ndarray:
+        """Each cell's least Jacobian over its straight cell's: 1 if straight, at most 0 if it folds over."""
+        topology, least = self.topology, np.ones(len(self.topology.cells))
+        curved = np.flatnonzero(self.bent[topology.cell_edges].any(axis=1))
+        if len(curved):
+            lattice = np.array([p for p in np.ndindex(4, 4, 4, 4) if sum(p) == 3]) / 3
+            t = self.tangents(topology.cells[curved], topology.cell_edges[curved], lattice)
+            jacobians = np.einsum("cqx,cqx->cq", np.cross(t[:, :, 0], t[:, :, 1]), t[:, :, 2])
+            least[curved] = (jacobians / self.determinants()[curved, None]).min(axis=1)
+        return least

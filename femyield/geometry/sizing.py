@@ -1,0 +1,134 @@
+"""How large the cells are: by region, by curvature, and towards the curves where the field is singular."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from femyield.geometry.mesh import Mesh
+from femyield.geometry.reading import elements, groups
+
+CELLS_PER_CIRCLE = 14
+EDGE_SIZE = 0.5
+"""The cell size at a singular curve, over the distance to the nearest other feature."""
+EDGE_CELLS = 600
+"""At most about so many cells along all singular curves, or a strip's thickness would set the size of its length."""
+GROWTH = 0.8
+"""How much a cell grows with its distance from such a curve."""
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Upper limits on the cell size, in the length unit."""
+
+    largest: float
+    regions: Mapping[str, float]
+    """By physical group, of any dimension."""
+    refine: float
+    """Divides every size."""
+    guard: Callable[[float], None]
+    """Raises if a mesh would be too large whose volume is so many cubes of the cell size."""
+
+
+def set_sizes(gmsh: Any, sizes: Sizes, curves: Mapping[int, float], factor: float) -> None:
+    """Make gmsh mesh with these sizes, and those of single curves, all multiplied by `factor`."""
+    field = gmsh.model.mesh.field
+    parts = []
+    for dimension, key in ((3, "VolumesList"), (2, "SurfacesList"), (1, "CurvesList")):
+        limits = [(sizes.regions.get(name, np.inf), tags) for name, tags in groups(gmsh, dimension).items()]
+        if dimension < 3:
+            limits += [(_round_size(gmsh, dimension, tag), [tag]) for _, tag in gmsh.model.getEntities(dimension)]
+        for size in sorted({size for size, _ in limits if size < sizes.largest}):
+            parts.append(field.add("Constant"))
+            field.setNumbers(parts[-1], key, [tag for limit, tags in limits if limit == size for tag in tags])
+            field.setNumber(parts[-1], "VIn", size)
+    for tag, size in curves.items():
+        distance = field.add("Distance")
+        field.setNumbers(distance, "CurvesList", [tag])
+        field.setNumber(distance, "Sampling", int(6 * _length(gmsh, tag) / size / factor) + 10)
+        parts.append(field.add("Threshold"))
+        ramp = {"SizeMin": size, "SizeMax": sizes.largest, "DistMin": size * factor / 4}
+        ramp["DistMax"] = ramp["DistMin"] + (sizes.largest - size) / GROWTH
+        for key, value in {"InField": distance, **ramp}.items():
+            field.setNumber(parts[-1], key, value)
+    if parts:
+        least = field.add("Min")
+        field.setNumbers(least, "FieldsList", parts)
+        field.setAsBackgroundMesh(least)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", sizes.largest)
+    gmsh.option.setNumber("Mesh.MeshSizeFactor", factor)
+
+
+def _round_size(gmsh: Any, dimension: int, tag: int) -> float:
+    """The cell size that a curve's or surface's curvature allows, from how fast its tangent or normal turns.
+
+    gmsh's own curvature is noise on the flat extruded faces of its built-in kernel.
+    """
+    model = gmsh.model
+    if model.getType(dimension, tag) in ("Line", "Plane"):
+        return np.inf
+    start, end = model.getParametrizationBounds(dimension, tag)
+    count = 48 if dimension == 1 else 16
+    shares = (np.moveaxis(np.indices((count,) * dimension), 0, -1) + 0.5) / count
+    at, shape = (start + shares * (end - start)).ravel(), (*shares.shape[:-1], 3)
+    points = model.getValue(dimension, tag, at).reshape(shape)
+    turning = (model.getDerivative(1, tag, at) if dimension == 1 else model.getNormal(tag, at)).reshape(shape)
+    turning = turning / np.maximum(np.linalg.norm(turning, axis=-1, keepdims=True), 1e-300)
+    curvature = 0.0
+    for axis in range(dimension):
+        turn, step = (np.linalg.norm(np.diff(values, axis=axis), axis=-1) for values in (turning, points))
+        if (step > 0).any():  # not the greatest, which a cone's tip would make endless
+            curvature = max(curvature, float(np.quantile(turn[step > 0] / step[step > 0], 0.85)))
+    return float(f"{2 * np.pi / CELLS_PER_CIRCLE / curvature:.3g}") if curvature else np.inf
+
+
+def curve_sizes(gmsh: Any, mesh: Mesh, number: np.ndarray, singular: np.ndarray, largest: float) -> dict[int, float]:
+    """The cell size along each singular curve, from a draft mesh with its singular edges."""
+    parts = {
+        (dimension, tag): number[elements(gmsh, dimension, tag)[:, : dimension + 1]]
+        for dimension, tag in gmsh.model.getEntities(1) + gmsh.model.getEntities(2)
+    }
+    parts = {entity: rows for entity, rows in parts.items() if len(rows) and rows.min() >= 0}
+    tags = [
+        tag
+        for (dimension, tag), rows in parts.items()
+        if dimension == 1 and np.isin(mesh.topology.find_edges(rows), singular).any()
+    ]
+    floor = sum(_length(gmsh, tag) for tag in tags) / EDGE_CELLS
+    # A segment is a triangle with a corner repeated.
+    triangles = np.vstack([rows[:, [0, 1, -1]] for rows in parts.values()])
+    owner = np.repeat(np.arange(len(parts)), [len(rows) for rows in parts.values()])
+    corners = mesh.points[triangles]
+    low, high = corners.min(axis=1), corners.max(axis=1)
+    sizes = {}
+    for tag in tags:
+        touching = np.isin(owner, owner[np.isin(triangles, parts[1, tag]).any(axis=1)])
+        samples = _along(gmsh, tag, np.linspace(0.1, 0.9, 5))
+        reach = largest / EDGE_SIZE
+        near = ((low < samples.max(axis=0) + reach) & (high > samples.min(axis=0) - reach)).all(axis=1)
+        gaps = [_distances(point, corners[near & ~touching]).min(initial=reach) for point in samples]
+        sizes[tag] = min(max(EDGE_SIZE * float(np.median(gaps)), floor), largest / 2)
+    return sizes
+
+
+def _along(gmsh: Any, tag: int, shares: np.ndarray) -> np.ndarray:
+    (start,), (end,) = gmsh.model.getParametrizationBounds(1, tag)
+    return gmsh.model.getValue(1, tag, start + shares * (end - start)).reshape(-1, 3)
+
+
+def _length(gmsh: Any, tag: int) -> float:
+    return float(np.linalg.norm(np.diff(_along(gmsh, tag, np.linspace(0, 1, 33)), axis=0), axis=1).sum())
+
+
+def _distances(point: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """From a point to each triangle: to its plane if the foot lies inside, else to its nearest side."""
+    sides, offsets = np.roll(corners, -1, axis=1) - corners, point - corners
+    share = np.clip((offsets * sides).sum(axis=2) / np.maximum((sides**2).sum(axis=2), 1e-300), 0, 1)
+    to_sides = np.linalg.norm(offsets - share[..., None] * sides, axis=2).min(axis=1)
+    normals = np.cross(sides[:, 0], sides[:, 1])
+    inside = (np.einsum("tsx,tx->ts", np.cross(sides, offsets), normals) > 0).all(axis=1)
+    to_plane = np.abs((offsets[:, 0] * normals).sum(axis=1)) / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+    return np.where(inside, to_plane, to_sides)

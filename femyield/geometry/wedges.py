@@ -1,0 +1,49 @@
+"""The edges at which the field is singular, found from the angle that the walls leave open there."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from femyield.geometry.mesh import EDGES, FACES, Mesh
+
+SINGULAR = 0.78
+"""A field that grows as r^(ν-1) counts as singular below this ν. The facets of a coarse circle stay above it."""
+
+_AT_EDGE = np.array([[f for f, face in enumerate(FACES[3]) if set(edge) <= set(face)] for edge in EDGES[3]])
+_OFF_EDGE = np.array([[v for v in range(4) if v not in edge] for edge in EDGES[3]])
+
+
+def components(count: int, pairs: np.ndarray) -> np.ndarray:
+    """A label for each of `count` things, equal for those that a chain of pairs joins."""
+    graph = coo_array((np.ones(len(pairs), dtype=bool), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def singular_edges(mesh: Mesh, electric: np.ndarray) -> np.ndarray:
+    """The numbers of the singular edges. `electric` marks the conducting faces; other outer faces count as magnetic.
+
+    In a wedge of angle θ, ν is π/θ between two walls of one kind and π/2θ between an electric and a magnetic one
+    (Meixner's edge condition).
+    """
+    topology = mesh.topology
+    wall = electric | topology.outer
+    on_wall = np.zeros(len(topology.edges), dtype=bool)
+    on_wall[topology.face_edges[wall]] = True
+    cell, local = np.nonzero(on_wall[topology.cell_edges])  # one slice of a wedge each
+    edge = topology.cell_edges[cell, local]
+    sides = topology.cell_faces[cell[:, None], _AT_EDGE[local]]
+
+    start, end = mesh.points[topology.edges[edge]].transpose(1, 0, 2)
+    spokes = mesh.points[topology.cells[cell[:, None], _OFF_EDGE[local]]] - start[:, None]
+    a, b = np.cross((end - start)[:, None], spokes).transpose(1, 0, 2)
+    angle = np.arctan2(np.linalg.norm(np.cross(a, b), axis=1), np.einsum("ij,ij->i", a, b))
+
+    # Two slices are of one wedge if they meet in a face that is no wall.
+    piece, side = np.nonzero(~wall[sides])
+    order = np.lexsort((sides[piece, side], edge[piece]))
+    wedge = components(len(edge), piece[order].reshape(-1, 2))
+    mixed = np.bincount(wedge, electric[sides].sum(axis=1)) == 1
+    exponent = np.pi / np.bincount(wedge, angle) / np.where(mixed, 2, 1)
+    return np.unique(edge[exponent[wedge] < SINGULAR])
