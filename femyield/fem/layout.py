@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from femyield.errors import InputError, suggestion
+from femyield.fem.settings import FemSettings
 from femyield.geometry.contacts import loose_contact
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.morphing import is_flat
-from femyield.models.fem_settings import FemSettings
 
 FRAGMENTS = "with OpenCASCADE, by BooleanFragments over all volumes and surfaces"
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femyield.errors import InputError
-from femyield.models.fem_settings import Boundary, FemSettings, Quantity
+from femyield.fem.settings import Boundary, FemSettings, Quantity
 
 SPEED_OF_LIGHT = 299_792_458.0
 FREE_SPACE = 376.730313412

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from femyield.errors import InputError
-from femyield.machine import available_memory
 from femyield.fem import linear
-from femyield.models.fem_settings import FemSettings
+from femyield.fem.settings import FemSettings
+from femyield.machine import available_memory
 
 
 def memory(unknowns: int, settings: FemSettings) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from femyield.fem.ports import Modes
-from femyield.models.fem_settings import Port
+from femyield.fem.settings import Port
 
 
 def referred(s: np.ndarray, ports: Sequence[Port], modes: Sequence[Modes]) -> tuple[np.ndarray, np.ndarray]:

@@ -13,9 +13,9 @@ import numpy as np
 from femyield.errors import InputError
 from femyield.fem.media import FREE_SPACE, Media, in_words
 from femyield.fem.section import Eigenmode, Section
+from femyield.fem.settings import Port
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.wedges import components
-from femyield.models.fem_settings import Port
 
 UP = np.array([0.37, 0.92, 0.13])
 """Mostly +y, then +x, then +z: no drawing is likely to have a field at right angles to it."""

@@ -13,13 +13,13 @@ from femyield.fem.direct import full_solve
 from femyield.fem.layout import Layout
 from femyield.fem.media import SPEED_OF_LIGHT, Media
 from femyield.fem.network import referred
+from femyield.fem.settings import FemSettings
 from femyield.fem.space import Space
 from femyield.fem.statics import FLOOR, LOW, Statics
 from femyield.fem.sweep import sweep
 from femyield.fem.system import Assembler, Ports, System
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.wedges import singular_edges
-from femyield.models.fem_settings import FemSettings
 
 BAND = 500
 """The most frequencies that share one reduced basis."""

@@ -16,9 +16,9 @@ from femyield.fem.layout import Layout
 from femyield.fem.media import Media
 from femyield.fem.ports import Modes, PortModes, signal_conductor
 from femyield.fem.section import Section
+from femyield.fem.settings import FemSettings
 from femyield.fem.space import Space
 from femyield.geometry.mesh import Mesh
-from femyield.models.fem_settings import FemSettings
 
 
 @dataclass(frozen=True)

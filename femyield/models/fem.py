@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from femyield.bundle import digest
 from femyield.errors import InputError
 from femyield.fem.fields import write_vtu
 from femyield.fem.media import Media
 from femyield.fem.memory import memory, require_memory
+from femyield.fem.settings import FemSettings, Quantity
 from femyield.fem.solver import MeshSolver
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.morphing import MorphError
 from femyield.geometry.source import Source
-from femyield.bundle import digest
 from femyield.models.fem_meshes import Meshes
-from femyield.models.fem_settings import FemSettings, Quantity
 from femyield.problem.device import MeshError, Part
 from femyield.problem.model import Cost, Solution
 from femyield.problem.parameters import ParameterSpace

@@ -10,6 +10,7 @@ import numpy as np
 from femyield.errors import InputError, suggestion
 from femyield.fem.layout import Layout
 from femyield.fem.memory import require_memory
+from femyield.fem.settings import FemSettings
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.meshing import generate
 from femyield.geometry.morphing import Morphing, outline
@@ -17,7 +18,6 @@ from femyield.geometry.reading import from_file, groups
 from femyield.geometry.session import gmsh_model
 from femyield.geometry.sizing import Sizes
 from femyield.geometry.source import Source
-from femyield.models.fem_settings import FemSettings
 
 CELLS_PER_WAVELENGTH = {1: 24, 2: 8}
 CELLS_ACROSS = {1: 16, 2: 8}

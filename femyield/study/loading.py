@@ -12,8 +12,8 @@ from typing import Any
 from femyield import limits
 from femyield.errors import InputError, suggestion
 from femyield.estimators.settings import EstimatorSettings
+from femyield.fem.settings import FemSettings
 from femyield.files import read_text
-from femyield.models.fem_settings import FemSettings
 from femyield.problem.specification import Specification
 from femyield.problem.units import Units
 from femyield.study.builtin import find_study

@@ -10,8 +10,8 @@ from pathlib import Path, PurePath
 
 from femyield.bundle import Bundle, BundledFile, name_in, with_imports
 from femyield.errors import InputError, suggestion
+from femyield.fem.settings import Boundary, FemSettings, Material, Port
 from femyield.models.command import CommandModel
-from femyield.models.fem_settings import Boundary, FemSettings, Material, Port
 from femyield.models.function import FunctionModel
 from femyield.models.touchstone import TOLERANCE
 from femyield.problem.specification import Specification
@@ -165,7 +165,7 @@ def _installed(module: str) -> Path:
     return Path(spec.origin)
 
 
-def named_file(folder: Path, word: str) -> Path | None:
+def _named_file(folder: Path, word: str) -> Path | None:
     """The file that a command's argument names, if it does. A log is the program's output, not its input."""
     path = Path(os.path.normpath(folder / word))
     return path if os.path.isfile(path) and path.suffix.lower() != ".log" else None
@@ -184,7 +184,7 @@ def _command(
     scripts: list[Path] = []
     external: list[Path] = []
     for index, word in enumerate(words):
-        path = None if word == output else named_file(folder, word)
+        path = None if word == output else _named_file(folder, word)
         if path is None or (index == 0 and not os.access(path, os.X_OK) and shutil.which(word)):
             arguments.append(word)
         elif path in templates:
@@ -204,7 +204,8 @@ def _command(
         inputs=Bundle.of(folder, inputs),
         templates=Bundle.of(folder, templates),
         output=output,
-        external=Bundle.of(folder, external).digest,
+        external=tuple(external),
+        external_digest=Bundle.of(folder, external).digest,
         cost=table.cost,
         tolerances=_tolerances(specs),
     )

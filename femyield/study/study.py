@@ -11,8 +11,8 @@ from typing import Any
 
 from femyield.errors import InputError
 from femyield.estimators.settings import EstimatorSettings
+from femyield.fem.settings import FemSettings
 from femyield.models.command import CommandModel
-from femyield.models.fem_settings import FemSettings
 from femyield.models.function import FunctionModel
 from femyield.problem.model import Model
 from femyield.problem.parameters import ParameterSpace
