@@ -18,13 +18,16 @@ from femyield.report.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, V
 _AZIMUTH, _ELEVATION = np.radians(32), np.radians(32)
 _CREASE = np.cos(np.radians(40))
 _MOST_IN_LEGEND = 12
+_OPACITY = {"volume": (0.4, 0.16), "port": (0.35,), "boundary": (0.75, 0.06)}
+"""Of a part inside the device, and of one that encloses it. They are drawn in this order."""
 
 
 def device_figure(parts: Sequence[Part], length_unit: str | None) -> Figure:
     parts = [part for part in parts if len(part.triangles)]
     corners = np.concatenate([part.triangles.reshape(-1, 3) for part in parts])
     low, high = corners.min(axis=0), corners.max(axis=0)
-    view, order = _view(high - low)
+    ports = [_centre(part) for part in parts if part.kind == "port"]
+    view, order = _view(high - low, np.ptp(ports, axis=0) if ports else np.zeros(3))
     figure, axes = canvas(3.5)
     axes.set(aspect="equal")
     axes.set_axis_off()
@@ -32,15 +35,15 @@ def device_figure(parts: Sequence[Part], length_unit: str | None) -> Figure:
     colours = {"volume": cycle((SKY, GREEN, PURPLE, YELLOW, BLUE)), "boundary": cycle((ORANGE, INK, PURPLE, GREEN))}
     largest = max((_area(part) for part in parts if part.kind == "volume"), default=0.0)
     entries: list[tuple[Artist, str]] = []
-    for layer, kind in enumerate(("volume", "boundary", "port")):
+    for layer, kind in enumerate(_OPACITY):
         for number, part in enumerate(part for part in parts if part.kind == kind):
             # What encloses the device must not hide it.
-            encloses = _encloses(part, low, high) if kind == "boundary" else _area(part) == largest
+            encloses = _encloses(part, low, high) if kind == "boundary" else kind == "volume" and _area(part) == largest
             colour = VERMILION if kind == "port" else GREY if encloses and kind == "boundary" else next(colours[kind])
-            alpha = (0.16 if kind == "volume" else 0.06) if encloses else 0.4 if kind == "volume" else 0.6
+            alpha = _OPACITY[kind][encloses]
             _draw(axes, part, view, colour, alpha, 2 * layer + (not encloses))
             if kind == "port":
-                x, y = part.triangles.reshape(-1, 3).mean(axis=0) @ view
+                x, y = _centre(part) @ view
                 badge = {"boxstyle": "circle,pad=0.25", "facecolor": "white", "edgecolor": VERMILION}
                 axes.annotate(
                     str(number + 1), (x, y), (0, 17), textcoords="offset points", ha="center", va="center", size=8.5,
@@ -48,9 +51,13 @@ def device_figure(parts: Sequence[Part], length_unit: str | None) -> Figure:
                     zorder=10,
                 )  # fmt: skip
             swatch = Patch(facecolor=(colour, alpha), edgecolor=colour, lw=0.8)
-            entries.append(
-                (swatch, f"{short(part.name, 16)}: {short(part.detail, 16)}" if kind != "volume" else short(part.name))
-            )
+            name = short(part.name, 18)
+            labels = {
+                "volume": name,
+                "port": f"port {number + 1}: {name}",
+                "boundary": f"{name} ({short(part.detail, 10)})",
+            }
+            entries.append((swatch, labels[kind]))
     _draw_dimensions(axes, low, high, view, order, length_unit)
     axes.margins(0.09)
     axes.autoscale_view()
@@ -58,14 +65,20 @@ def device_figure(parts: Sequence[Part], length_unit: str | None) -> Figure:
     return figure
 
 
-def _view(extent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The projection (3, 2) that lays the device flat, longest side across, and its axes (across, away, up)."""
+def _view(extent: np.ndarray, port_distance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The projection (3, 2) that lays the device flat, ports left and right, and its axes (across, away, up)."""
     order = np.argsort(-np.round(extent / extent.max(), 6), kind="stable")
+    if port_distance.max() > 0.5 * extent.max():
+        order = np.array(sorted(order, key=lambda axis: axis != port_distance.argmax()))
     across, away, up = np.eye(3)[order]
     away = np.cross(up, across)  # a rotation, never a mirror image
     right = np.cos(_AZIMUTH) * across + np.sin(_AZIMUTH) * away
     behind = np.cross(up, right)
     return np.column_stack([right, np.cos(_ELEVATION) * up + np.sin(_ELEVATION) * behind]), order
+
+
+def _centre(part: Part) -> np.ndarray:
+    return (part.triangles.min(axis=(0, 1)) + part.triangles.max(axis=(0, 1))) / 2
 
 
 def _normals(triangles: np.ndarray) -> np.ndarray:
@@ -79,7 +92,7 @@ def _area(part: Part) -> float:
 def _encloses(part: Part, low: np.ndarray, high: np.ndarray) -> bool:
     """Whether a surface is a wall of the device rather than something in it."""
     _, middle, longest = np.sort(high - low)
-    return _area(part) > 0.6 * middle * longest
+    return _area(part) > 0.6 * float(middle * longest)
 
 
 def _draw(axes: Axes, part: Part, view: np.ndarray, colour: str, alpha: float, zorder: int) -> None:

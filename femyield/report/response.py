@@ -20,7 +20,7 @@ from femyield.report.style import BLUE, GREY, INK, ORANGE, PALE, SKY, VERMILION,
 
 _MOST_BARS = 25
 _MOST_DOTS = 1000
-_DEPTH_DB = 45
+_DEPTH_DB = 35
 """How far below the lowest limit the axis may follow a null."""
 
 Entry = tuple[Artist, str]

@@ -52,10 +52,10 @@ def rejections_figure(result: Result, counts: Rejections) -> Figure:
         entries += [(Patch(color=colour, alpha=0.3, lw=0), "fail here"), (Patch(color=colour), "fail worst here")]
     axes.vlines(np.arange(1, number) - 0.5, 0, 1, transform=axes.get_xaxis_transform(), color=GREY, lw=0.5)
 
-    # The checks that reject most are labelled first, then as many others as fit.
+    # The check that rejects most is labelled first, then as many others as fit.
     labels = [f"{frequency:.5g}" for frequency in checks.frequencies / HERTZ[result.frequency_unit]]
     ticks: list[int] = []
-    for check in np.argsort(-counts.deciding, kind="stable").tolist():
+    for check in [int(counts.deciding.argmax()), *np.argsort(place).tolist()]:
         room = [(len(labels[check]) + len(labels[other]) + 3) * number / 90 for other in ticks]
         if np.all(np.abs(place[ticks] - place[check]) >= room):
             ticks.append(check)

@@ -137,7 +137,7 @@ def advice(findings: Findings) -> list[str]:
     result, counts, sentences = findings.result, findings.rejections, []
     if counts.total:
         check = int(counts.deciding.argmax())
-        share = "the" if counts.deciding[check] == counts.total else f"{counts.deciding[check]:,} of the"
+        share = "all" if counts.deciding[check] == counts.total > 1 else f"{counts.deciding[check]:,} of the"
         sentences.append(
             f"The limit {specification(result, result.checks.specification[check], band=False)} at "
             f"{frequency(result, result.checks.frequencies[check])} decides {share} "
@@ -150,8 +150,10 @@ def advice(findings: Findings) -> list[str]:
             sentences.append(f"The tolerance of “{best.name}” matters most: halving it gives {gives}.")
         if findings.target and findings.ways:
             sentences.append(f"To pass {100 * findings.target:g}{_SPACE}%, {tightening(result, findings.ways[0])}.")
-        steepest = max(findings.sensitivities, key=lambda each: abs(each.by_mean.value) / (each.by_mean.error or 1))
-        if abs(steepest.by_mean.value) > 3 * steepest.by_mean.error and not result.centering:
+        scales = dict(zip(result.space.names, result.space.scales, strict=True))
+        sure = [each for each in findings.sensitivities if abs(each.by_mean.value) > 3 * each.by_mean.error]
+        if sure and not result.centering:
+            steepest = max(sure, key=lambda each: abs(each.by_mean.value) * scales[each.name])
             way = "higher" if steepest.by_mean.value > 0 else "lower"
             sentences.append(f"A {way} mean of “{steepest.name}” raises the yield.")
     return sentences

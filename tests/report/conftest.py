@@ -50,11 +50,16 @@ def make_result():
 
 @pytest.fixture
 def make_box():
-    """Makes a box of 12 triangles, and a port on its face x = 0."""
+    """Makes a box of 12 triangles, with a port, a wall and a strip."""
 
     def make(name="air", size=(20.0, 10.0, 2.0)):
         square = np.array([[[0, 0], [1, 0], [1, 1]], [[0, 0], [1, 1], [0, 1]]], dtype=float)
         faces = [np.insert(square, axis, side, axis=2) * size for axis in range(3) for side in (0, 1)]
-        return Part(name, "volume", "eps_r = 1", np.concatenate(faces)), Part("in", "port", "port 1", faces[0])
+        return (
+            Part(name, "volume", "eps_r = 1", np.concatenate(faces)),
+            Part("in", "port", "1", faces[0]),
+            Part("floor", "boundary", "pmc", faces[4]),
+            Part("strip", "boundary", "pec", faces[5] * [1, 0.1, 0.5]),
+        )
 
     return make

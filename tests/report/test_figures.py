@@ -55,7 +55,7 @@ def test_a_nominal_curve_that_was_not_solved_is_fitted(make_result):
 
 def test_a_box_is_outlined_by_its_twelve_edges_and_never_mirrored(make_box):
     for size in ((20, 10, 2), (2, 10, 20), (10, 20, 2)):
-        view, order = _view(np.array(size, dtype=float))
+        view, order = _view(np.array(size, dtype=float), np.zeros(3))
         edges = _outline(make_box(size=size)[0].triangles, view)
         assert sorted(np.linalg.norm(edges[:, 0] - edges[:, 1], axis=1)) == sorted(size * 4)
         assert np.cross(*view.T)[order[2]] > 0  # seen from above
