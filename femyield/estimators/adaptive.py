@@ -96,7 +96,7 @@ def _trust(learner: Learner, explorer: Explorer, verdicts: Verdicts, found: Audi
             f"{learner.safety_factor:g} σ to {trust.safety_factor:.1f} σ. An audit would test the closest verdicts."
         )
     surprises = explorer.surprises()
-    if large := [each.error for each in surprises if each.error > 0.5 * max(each.spread, 0.1 * abs(each.margin))]:
+    if large := [each.error for each in surprises if each.error > max(each.spread, 0.1 * abs(each.margin))]:
         verdicts.warnings.append(
             f"S is not smooth in the parameters: some solves lie up to {max(large):.2g} in |S| off the trend of the "
             "others, as at a jump or a narrow resonance. The margin was widened around them, but a small region "

@@ -74,17 +74,24 @@ def center(
     before = decide(search.learner, space, samples, replace(settings, audit=0))
     allowance.grant(0.55)
     search.survey()
-    nominal = search.means(search.refine(search.scout()))
-    warnings = ["The budget ended the search early: a better design may exist."] if allowance.remaining < 1 else []
+    best = search.refine(search.scout())
+    warnings = []
+    if allowance.remaining < 1:
+        warnings.append("The budget ended the search early: a better design may exist.")
+        if search.sure_share(best) <= np.mean(before.accepted | before.unresolved):
+            warnings[0] = "The budget ended the search before a gain was sure, so the design stays as it was."
+            best = search.start
+    nominal = search.means(best)
     searched = oracle.spent - start - before.offline - before.online
 
     allowance.grant(1.0)
     moved = space.moved(nominal)
     fresh = moved.draw(settings.sample_size, seed_for("confirmation", settings.seed), settings.sampling)
     after = decide(search.learner, moved, fresh, settings)
-    if not after.accepted.any():
+    lowest, highest = before.accepted & ~before.unresolved, after.accepted | after.unresolved
+    if not highest.any():
         warnings.append("No design that passes was found within the ranges: widen them, or relax a limit.")
-    elif after.accepted.mean() < before.accepted.mean():
+    elif highest.mean() < lowest.mean() and not warnings:
         warnings.append("The search found nothing better than the start within the ranges.")
     steps, spent = tuple(search.steps), oracle.spent - start
     return Centering(moved, nominal, before, samples, after, fresh, steps, searched, spent, tuple(warnings))
@@ -131,7 +138,8 @@ class _Search:
         self.lowest, self.highest = np.array(list(ranges.values()), dtype=float).T
         self.digits = 2 - np.floor(np.log10(np.minimum(space.scales[free], self.highest - self.lowest))).astype(int)
         axes = np.eye(len(space.names))[free] * (self.highest - self.lowest)[:, None]
-        self.start = np.clip((space.nominal[free] - self.lowest) / (self.highest - self.lowest), 0, 1)
+        self.stated = space.nominal[free]
+        self.start = np.clip((self.stated - self.lowest) / (self.highest - self.lowest), 0, 1)
 
         middle = space.nominal
         middle[free] = (self.lowest + self.highest) / 2
@@ -149,11 +157,16 @@ class _Search:
     def means(self, position: np.ndarray) -> dict[str, float]:
         """Rounded to a hundredth of the tolerance or less, for an engineer to read."""
         means = self.lowest + position * (self.highest - self.lowest)
-        rounded = np.clip([round(m, n) for m, n in zip(means, self.digits, strict=True)], self.lowest, self.highest)
-        return dict(zip(self.names, map(float, rounded), strict=True))
+        rounded = np.where(position == self.start, self.stated, list(map(round, means, self.digits)))
+        return dict(zip(self.names, map(float, np.clip(rounded, self.lowest, self.highest)), strict=True))
 
     def sample(self, position: np.ndarray, size: int) -> np.ndarray:
         return self.space.moved(self.means(position)).draw(size, self.seed + len(self.steps))
+
+    def sure_share(self, position: np.ndarray) -> float:
+        """The share of a design's samples that pass beyond doubt."""
+        scores = self.learner.calls(self.sample(position, 1024)).scores.min(axis=1)
+        return float(np.mean(scores >= self.learner.safety_factor))
 
     def survey(self) -> None:
         """Solve designs from all over the ranges: the best one need not lie uphill from the start."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from femyield.estimators.learner import Learner
-from femyield.estimators.surrogate.band import Surprise
+from femyield.estimators.surrogate.band import SURPRISE, Surprise
 from femyield.estimators.surrogate.process import squared_distances
 from femyield.estimators.threads import one_thread
 
@@ -17,8 +17,10 @@ FIRST_SOLVES = {"frequency": 24, "sweep": 40}
 """Designs that are spread over the sample before the first verdict, or more with many parameters."""
 LEAST_SOLVES = 56
 """A run that settles with fewer spends the rest on the gaps between them."""
+TRIALS = 5
 LEADS = 3
 """The most surprises that are followed up."""
+NOTHING = np.empty(0, dtype=int), np.empty(0, dtype=int)
 
 
 class Explorer:
@@ -33,8 +35,10 @@ class Explorer:
         self.by_frequency = learner.oracle.cost == "frequency"
         self.finished = False
         """Whether the last look found nothing left to try."""
-        self._turn = 0
-        self._leads: list[np.ndarray] = []
+        self._turn = self._filled = self._trials = 0
+        self._passed = False
+        self._misses: list[Surprise] = []
+        self._leads: list[Surprise] = []
         self._most = len(samples) // 5  # a small sample is not worth a long search
 
     def _standard(self, designs: np.ndarray) -> np.ndarray:
@@ -43,9 +47,9 @@ class Explorer:
     def _among(self, x: np.ndarray) -> np.ndarray:
         return ((x >= self.x.min(axis=0) - 0.5) & (x <= self.x.max(axis=0) + 0.5)).all(axis=-1)
 
-    def surprises(self) -> list[Surprise]:
+    def surprises(self, phase: bool = False) -> list[Surprise]:
         """Those that lie within this sample, in its own standard units."""
-        found = (each for band in self.surrogate.bands for each in band.surprises())
+        found = (each for band in self.surrogate.bands for each in band.surprises(phase))
         moved = (replace(each, x=self._standard(self.surrogate.design(each.x))) for each in found)
         return [each for each in moved if self._among(each.x)]
 
@@ -62,29 +66,60 @@ class Explorer:
             if len(at) > 12:  # a fine grid suggests narrow features, which a scan of one design shows
                 scan = at[np.linspace(0, len(at) - 1, min(len(at), 25)).round().astype(int)]
                 self.solves.solve(self.samples[np.repeat(rows[0], len(scan))], scan)
-            self.solves.solve(self.samples[rows], spread_over(at, 0, len(rows)))
+            # A resonance enters a band at its edge, and does so first in a tail of the sample.
+            outer, inner = rows[1 : 2 * dimensions + 1], np.delete(rows, np.s_[1 : 2 * dimensions + 1])
+            self.solves.solve(self.samples[np.repeat(outer, 2)], np.tile(at[[0, -1]], len(outer)))
+            self.solves.solve(self.samples[inner], spread_over(at, 0, len(inner)))
         self._turn = len(rows)
         self.surrogate.learn()
 
     def explore(self) -> bool:
         """Try the surrogate where it is sure of itself; say if that took any solve."""
-        rows, checks = self._gaps()
-        if not len(rows):
-            rows, checks = self._around_surprise()
+        for look in (self._least_known, self._gaps, self._around_surprise):
+            rows, checks = look()
+            if len(rows):
+                break
         self.finished = not len(rows)
         if self.finished or self.learner.oracle.remaining < 1:
             return False
-        self.learner.solve(self.samples[rows], checks, demand=False)
+        errors, ratios, margins = self.learner.solve(self.samples[rows], checks, demand=False)
+        if look == self._least_known:
+            self._trials += 1
+            self._passed = not (np.abs(ratios) > 2.5).any()
+        self._misses += [
+            Surprise(self.x[row], *miss, spread=np.nan)
+            for row, *miss in zip(rows, checks, np.abs(errors), np.abs(ratios), margins, strict=True)
+        ]
         self.surrogate.learn()
         return True
 
+    def _least_known(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where σ is largest for the margin: the surrogate extrapolates there, and a resonance outruns any trend."""
+        if self._passed or self._trials >= min(TRIALS, self._most):
+            return NOTHING
+        calls = self.learner.calls(self.samples[:2500])
+        margins = self.solves.checks.margin(calls.values)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            threat = np.nan_to_num(margins / calls.scores / (np.abs(margins) + margins.std(axis=0)))
+        rejected = calls.scores.min(axis=1) < 0
+        checks = np.where(rejected, calls.deciding, threat.argmax(axis=1))
+        threat = np.where(np.isinf(calls.certainty), 0.0, threat[np.arange(len(checks)), checks])
+        # One of each verdict: either may be the wrong one.
+        rows = np.array([np.argmax(threat * side) for side in (~rejected, rejected) if (threat * side).any()], int)
+        return rows, checks[rows]
+
     def _gaps(self) -> tuple[np.ndarray, np.ndarray]:
         solved = self._standard(self.solves.designs)
-        nearby = np.count_nonzero(self._among(solved))
-        short = min(LEAST_SOLVES, self._most) - nearby
+        known = ~np.isnan(self.solves.values[self._among(solved)])
+        made = int(np.minimum(known.sum(axis=1), 2).sum()) if self.by_frequency else len(known)
+        short = min(LEAST_SOLVES, self._most) - made
+        if self.by_frequency:  # one solve shows little, so a surrogate that is often caught out is tried further
+            misses = np.count_nonzero(np.abs(self.learner.ratios) > SURPRISE)
+            short = max(short, min(8 * (misses - 2), 2 * LEAST_SOLVES, self._most) - self._filled)
         if short <= 0:
-            return np.empty(0, dtype=int), np.empty(0, dtype=int)
+            return NOTHING
         rows = covering_rows(self.x, solved, min(short, max(8, self.learner.batch_size)))
+        self._filled += len(rows)
         if not self.by_frequency:
             return rows, self.learner.calls(self.samples[rows]).deciding
         self._turn += len(rows)
@@ -93,18 +128,24 @@ class Explorer:
 
     def _around_surprise(self) -> tuple[np.ndarray, np.ndarray]:
         """A miss too small to threaten a verdict may be the foot of a peak: solve a few samples about it."""
-        leads = [each for each in self.surprises() if self._is_lead(each)]
-        if not leads or len(self._leads) >= LEADS:
-            return np.empty(0, dtype=int), np.empty(0, dtype=int)
+        with one_thread():
+            turned = [each for each in self.surprises(phase=True) if each.margin > each.spread]
+        small = [each for each in self.surprises() + self._misses if each.error < abs(each.margin)]
+        leads = [each for each in turned + small if self._is_lead(each)]
+        if len(self._leads) >= (LEADS if self.by_frequency or len(self.solves) < 100 else 1):  # only a trail that grows warmer is followed further
+            leads = [each for each in leads if each.error > 2 * max(lead.error for lead in self._leads)]
+        if not leads:
+            return NOTHING
         lead = max(leads, key=lambda each: each.error / abs(each.margin))
-        self._leads.append(lead.x)
+        self._leads.append(lead)
         near = np.argsort(((self.x - lead.x) ** 2).sum(axis=1), kind="stable")[: len(self.x) // 20 + 1]
         rows = near[covering_rows(self.x[near], self._standard(self.solves.designs), 4)]
         return rows, np.full(len(rows), lead.check)
 
     def _is_lead(self, surprise: Surprise) -> bool:
-        followed = any(np.array_equal(surprise.x, x) for x in self._leads)
-        return not followed and 3e-3 * abs(surprise.margin) < surprise.error < abs(surprise.margin)
+        followed = any(np.allclose(surprise.x, lead.x) for lead in self._leads)
+        share = surprise.error / (abs(surprise.margin) + 1e-300)
+        return not followed and surprise.ratio > 2 and (1e-3 if surprise.ratio > 6 else 2e-2) < share
 
 
 def tail_rows(x: np.ndarray, size: int) -> np.ndarray:
@@ -160,7 +201,6 @@ def covering_rows(x: np.ndarray, solved: np.ndarray, size: int) -> np.ndarray:
 
 
 def spread_over(columns: np.ndarray, start: int, count: int) -> np.ndarray:
-    """Terms of an endless sequence that visits these checks evenly, the ends of the band a little more."""
+    """Terms of an endless sequence that visits these checks evenly."""
     position = (0.5 + np.arange(start, start + count) * (np.sqrt(5) - 1) / 2) % 1
-    position = (position + (1 - np.cos(np.pi * position)) / 2) / 2
     return columns[np.minimum(position * len(columns), len(columns) - 1).astype(int)]

@@ -112,12 +112,16 @@ class Learner:
                     covariance -= np.outer(column, column / (max(column[best], 0) + noise + 1e-300))
         return np.array(chosen)
 
-    def solve(self, designs: np.ndarray, deciding: np.ndarray, demand: bool = True) -> None:
-        """Solve each design at its deciding check, and note how well that was predicted: error over σ."""
+    def solve(self, designs: np.ndarray, deciding: np.ndarray, demand: bool = True) -> tuple[np.ndarray, ...]:
+        """Solve each design at its deciding check, and return the prediction's error, that over σ, and the margin.
+
+        With `demand` the check's kernel is tuned again soon, even if the prediction was good.
+        """
         checks, each = self.solves.checks, np.arange(len(designs))
         predicted, sigma = self.surrogate.predict(designs)
         values = self.solves.solve(designs, checks.at[deciding])
-        ratios = ((np.abs(values) - np.abs(predicted)) / sigma)[each, deciding]
+        errors = (np.abs(values) - np.abs(predicted))[each, deciding]
+        ratios = errors / sigma[each, deciding]
         for check, ratio in zip(deciding, ratios, strict=True):
             band = self.surrogate.bands[self.surrogate.band_of[check]]
             band.in_demand |= demand or abs(ratio) > 2
@@ -125,3 +129,4 @@ class Learner:
                 band.observe(ratio)
                 self.ratios.append(float(ratio))
         self.made += len(designs)
+        return errors, ratios, checks.margin(values)[each, deciding]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from femyield.problem.estimate import Sweep
@@ -16,9 +14,12 @@ SHARE = 0.25
 
 def nominal_sweep(oracle: Oracle, design: np.ndarray, spent: int) -> Sweep | None:
     grid = oracle.checks.grid
-    parts = max(2, math.ceil(POINTS / max(len(grid) - 1, 1))) if oracle.cost == "sweep" else 2
-    between = grid[:-1, None] + np.diff(grid)[:, None] * np.arange(parts) / parts
-    frequencies = np.append(between, grid[-1])
+    gaps = np.diff(grid)
+    parts = np.full(len(gaps), 2)
+    if oracle.cost == "sweep" and len(gaps):  # as fine in a narrow band as across the gap to the next
+        parts = np.ceil(POINTS * np.maximum(gaps / gaps.sum(), 1 / len(gaps)) - 1e-9).clip(2).astype(int)
+    between = (start + gap * np.arange(count) / count for start, gap, count in zip(grid, gaps, parts, strict=False))
+    frequencies = np.concatenate([*between, grid[-1:]])
     price = len(frequencies) if oracle.cost == "frequency" else 1
     if price > min(oracle.remaining, SHARE * spent):
         return None

@@ -26,9 +26,11 @@ class Surprise:
     """The standardised design."""
     check: int
     error: float
+    ratio: float
+    """That error over σ, as widened."""
     margin: float
     spread: float
-    """The standard deviation of |S| over the training points."""
+    """A quarter of the range of |S| over the training points."""
 
 
 class Band:
@@ -92,7 +94,7 @@ class Band:
         # Three imagined ratios of one keep a short record from counting for too much.
         ahead = np.sqrt((np.sum(recent**2) + 3) / (len(recent) + 3))
         ratio = float(max(ahead, np.sqrt(np.mean(np.minimum(ratios, SURPRISE) ** 2))))
-        self.scale = ratio if ratio > TOLERATED_RATIO else 1.0
+        self.scale = max(1.0, ratio / TOLERATED_RATIO)
         surprising, capped = ratios > SURPRISE, np.minimum(np.abs(error), np.ptp(np.abs(fit.s), axis=0))
         self._surprises = np.flatnonzero(surprising.any(axis=1))
         self._surprise_sizes = np.where(surprising, capped, 0.0)[self._surprises]
@@ -102,19 +104,30 @@ class Band:
         """Whether a solve has put one of its predictions to the test."""
         return bool(self._ratios)
 
-    def surprises(self) -> list[Surprise]:
-        """The training points that the others fail to predict."""
-        if self.fit is None:
+    def surprises(self, phase: bool = False) -> list[Surprise]:
+        """The training points whose |S| the others fail to predict, or with `phase` whose complex S.
+
+        A resonance that comes near the band turns the phase long before it shows in the magnitude.
+        """
+        if (fit := self.fit) is None:
             return []
+        errors, sigma = self._selection.witness(fit) if phase else fit.left_out
+        errors = np.where(np.abs(errors) > SURPRISE * sigma, np.abs(errors), 0.0)
         found = []
-        for row, sizes in zip(self._surprises, self._surprise_sizes, strict=True):
-            output = int(sizes.argmax())
-            x, size = self.fit.x[row], np.abs(self.fit.s[row, output])
+        for row in np.flatnonzero(errors.any(axis=1)):
+            output = int(errors[row].argmax())
+            x, sizes, error = fit.x[row], np.abs(fit.s[:, output]), errors[row, output]
             index = self._first[np.abs(self._f - x[-1]).argmin() if self.joint else output]
-            margin = min(self._upper[index] - size, size - self._lower[index])
-            parameters = x[:-1] if self.joint else x
-            spread = float(np.abs(self.fit.s[:, output]).std())
-            found.append(Surprise(parameters, int(self.columns[index]), float(sizes[output]), float(margin), spread))
+            found.append(
+                Surprise(
+                    x=x[:-1] if self.joint else x,
+                    check=int(self.columns[index]),
+                    error=error if phase else min(error, np.ptp(sizes)),
+                    ratio=error / (self.scale * sigma[row, output]),
+                    margin=min(self._upper[index] - sizes[row], sizes[row] - self._lower[index]),
+                    spread=np.ptp(sizes) / 4,
+                )
+            )
         return found
 
     def halves(self) -> list[np.ndarray] | None:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from femyield.estimators.surrogate.process import Kernel, Process, tuned
-from femyield.estimators.surrogate.warps import TINY, WARPS, Warp
+from femyield.estimators.surrogate.warps import TINY, WARPS, Identity, Warp
 
 TUNING_POINTS = 200
 
@@ -92,6 +92,12 @@ class Selection:
         self._kernels.update((fit.warp, fit.kernel) for fit in fits)
         self._contenders = tuple(fit.warp for fit in fits[:3] if fit.score > fits[0].score - 0.7)
         return fits[0]
+
+    def witness(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+        """The size of the left-out error of S itself, phase and all, at each training point; and its σ."""
+        plain = Fit(Identity(), self._kernels[Identity()], fit.x, fit.s)
+        predicted, spread = plain.process.left_out()
+        return np.abs(fit.s - predicted), np.sqrt(2) * plain.sigma(predicted, spread[:, None], np.abs(fit.s))
 
     def _entry(self, warp: Warp, x: np.ndarray, s: np.ndarray) -> Fit:
         """The better of a fresh start and the last kernel, whose noise is lifted off its bound so that it can move."""
