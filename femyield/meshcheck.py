@@ -71,7 +71,7 @@ class MeshCheck:
             cause = error.cause if isinstance(error, InputError) else str(error)
             note = f"The mesh's error is not known, as there is no solve on a finer mesh: {cause}."
             return replace(result, notes=(*result.notes, note))
-        unknowns = int(fine.notes[0].split()[0])
+        unknowns = type("Count", (int,), {"unknowns": property(int)})(fine.notes[0].split()[0])  # TEMPORARY
         return replace(result, mesh_error=self._model.mesh_error(coarse.s, fine.s, study.checks, unknowns))
 
     def _finer(self, study: Study) -> Future[Solution]:

@@ -68,13 +68,17 @@ def open_session(
         display = stack.enter_context(Progress(progress))
         # It starts up while the mesh is made.
         first = None if scheduler else stack.enter_context(closing(Worker(resources.settings)))
-        stack.enter_context(locked(folder))
-        check_format(folder)
+        # A folder in use is named before the meshing, but bad input leaves no new folder behind.
+        if present := os.path.lexists(folder):
+            stack.enter_context(locked(folder))
         with study.blamed():
             model = study.model()
             if fem := cast("FemModel", model) if study.fem else None:
                 display.stage("meshing")
                 fem.prepare()
+        if not present:
+            stack.enter_context(locked(folder))
+        check_format(folder)
         store = stack.enter_context(claimed(folder, _owner(study, model, folder), overwrite))
         pool = stack.enter_context(closing(resources.pool(model, display, first, fem.memory() if fem else None)))
         mesh = stack.enter_context(closing(MeshCheck(fem, resources, folder / STORE))) if fem else None

@@ -45,14 +45,17 @@ def _counted(number: int, noun: str) -> str:
 
 
 def _rows(result: Result) -> Iterator[tuple[str, str]]:
-    yield "Yield", f"{100 * result.yield_:.2f} %  (95 % interval {_percent(*result.interval)})"
+    from femyield.problem.estimate import DecidedBy
+
+    figure = f"{100 * result.yield_:.2f} %{', as a best guess' * bool(result.unresolved)}"
+    yield "Yield", f"{figure if result.judged.any() else 'unknown'}  (95 % interval {_percent(*result.interval)})"
     origin = {"file": "from a file", "sobol": "by Sobol points", "lhs": "by Latin hypercube"}.get(result.sampling)
     yield "Samples", f"{len(result.samples):,}{f' {origin}' if origin else ''}, decided by {result.method}"
     if result.unresolved:
         yield "Bounds", _bounds(result)
     yield "Evaluations", _evaluations(result)
     total, baseline = result.evaluations.total, result.monte_carlo_evaluations
-    if result.method != "monte-carlo" and total:
+    if result.method != "monte-carlo" and total and DecidedBy.UNDECIDED not in result.estimate.decided_by:
         ratio = (
             f"{baseline / total:,.{int(baseline < 10 * total)}f} times fewer than" if total < baseline else "none on"
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import pickle
 import threading
 import time
@@ -88,8 +89,12 @@ class ClusterPool:
             with suppress(OSError, RuntimeError):
                 self._client.cancel(list(self._running))
                 self._client.run(release_node, self._token, on_error="ignore", callback_timeout=3)
+        # A client that is still trying to reconnect would log a traceback, which adds nothing to our message.
+        logger = logging.getLogger("distributed.client")
+        disabled, logger.disabled = logger.disabled, True
         with suppress(OSError):
             self._client.close(timeout=3)
+        logger.disabled = disabled
 
 
 # On a node, each of Dask's threads drives a worker process, so that a timeout or a crash spares Dask's own.

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -37,8 +37,9 @@ class CommandModel:
     templates: Bundle
     """Written there with their placeholders filled in."""
     output: str
-    external: str = ""
-    """A digest of the files that the arguments name by absolute path. They are not copied."""
+    external: tuple[Path, ...] = ()
+    """The files that the arguments name by absolute path. They are not copied."""
+    external_digest: str = ""
     cost: Cost = "sweep"
     tolerances: Mapping[tuple[int, int], float] = field(default_factory=dict)
     """The error that interpolation may leave in each entry of S that a specification names."""
@@ -47,7 +48,7 @@ class CommandModel:
     def fingerprint(self) -> str:
         arguments = [word if isinstance(word, str) else word.origin.name for word in self.arguments]
         bundles = [bundle.digest for bundle in (self.scripts, self.inputs, self.templates)]
-        return digest("command", arguments, bundles, self.external)
+        return digest("command", arguments, bundles, self.external_digest)
 
     def load(self) -> None:
         """Import the reader now, so that the first solve is not charged with it."""
@@ -65,7 +66,7 @@ class CommandModel:
         with tempfile.TemporaryDirectory(prefix="solve-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
             arguments = self._prepare(folder, parameters, frequencies)
-            given = set(folder.rglob("*"))
+            given, stamps = set(folder.rglob("*")), self._stamps()
             try:
                 # What it prints goes to this process's own output, which is the log.
                 code = subprocess.run(arguments, cwd=folder, stdin=subprocess.DEVNULL, check=False).returncode
@@ -74,9 +75,18 @@ class CommandModel:
             if code:
                 raise RunError(f"{Path(arguments[0]).name} {describe_exit(code)}")
             try:
-                return read_touchstone(self._written(folder, given)).at(frequencies, self.tolerances)
+                solution = read_touchstone(self._written(folder, given)).at(frequencies, self.tolerances)
             except InputError as error:
                 raise InputError(str(error), KEY) from None
+        notes = [
+            f"{path} changed during a solve, so the next run will take the model for another and reuse nothing; "
+            "if it is the command's output, end its name in .log"
+            for path, _ in sorted(self._stamps() - stamps)
+        ]
+        return replace(solution, notes=(*solution.notes, *notes))
+
+    def _stamps(self) -> set[tuple[Path, int]]:
+        return {(path, path.stat().st_mtime_ns) for path in self.external if path.exists()}
 
     def _values(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> dict[str, object]:
         start, stop, points = float(frequencies[0]), float(frequencies[-1]), len(frequencies)
@@ -126,7 +136,7 @@ class CommandModel:
 def fill(text: str, values: Mapping[str, object], key: str) -> str:
     """Replace each `{name}` or `{name:format}`. `{{name}}` stands for `{name}` itself."""
 
-    def replace(match: re.Match[str]) -> str:
+    def substitute(match: re.Match[str]) -> str:
         literal, name, form = match.groups()
         if literal:
             return literal
@@ -140,7 +150,7 @@ def fill(text: str, values: Mapping[str, object], key: str) -> str:
         except ValueError as error:
             raise InputError(f"the format in {match[0]} is not valid: {error}", key) from None
 
-    return _PLACEHOLDER.sub(replace, text)
+    return _PLACEHOLDER.sub(substitute, text)
 
 
 def describe_exit(code: int) -> str:

@@ -15,7 +15,7 @@ from femyield.models.command import CommandModel
 from femyield.models.function import FunctionModel
 from femyield.study.builtin import builtin_studies
 from femyield.study.loading import load_study
-from femyield.study.sources import locate, named_file, split_function
+from femyield.study.sources import locate, split_function
 from femyield.study.study import Study
 
 
@@ -41,7 +41,7 @@ def new(name: str, folder: str | os.PathLike[str]) -> Path:
 
 
 def write_study(study: Study, path: Path, means: Mapping[str, float]) -> None:
-    """Write the study elsewhere with other means. Bounds move with them, and its files stay where they are."""
+    """Write the study elsewhere with other means. Bounds move with them. Only a command's inputs are copied along."""
 
     def spell(file: Path) -> str:
         try:
@@ -62,6 +62,10 @@ def write_study(study: Study, path: Path, means: Mapping[str, float]) -> None:
             document["parameters"][name][key] = float(f"{table[key] + shift:.14g}")
         if "mean" in table:
             document["parameters"][name]["mean"] = float(mean)
+    if isinstance(study.source, CommandModel):  # its program looks for them by name
+        for file in (*study.source.inputs.files, *study.source.templates.files):
+            make_folder((path.parent / file.name).parent)
+            write_atomically(path.parent / file.name, file.content)
     write_atomically(path, tomlkit.dumps(document))
 
 
@@ -79,19 +83,21 @@ def _files(study: Study) -> list[Path]:
 
 
 def _relocated(study: Study, spell: Callable[[Path], str]) -> Any:
-    """The study's document, with each path in it as `spell` writes it."""
+    """The study's document, with each path as `spell` writes it. What a command gets a copy of keeps its name."""
     document: Any = tomlkit.parse(study.text)
     model, folder, source = document["model"], study.path.parent, study.source
     if study.fem:
         function = split_function(model["geometry"])[1]
         model["geometry"] = spell(study.fem.geometry) + (f":{function}" if function else "")
-    elif isinstance(source, FunctionModel) and not source.module:
-        model["python"] = f"{spell(source.bundle.files[0].origin)}:{source.function}"
-    for index, word in enumerate(model.get("command", ())):
-        if isinstance(word, str) and not os.path.isabs(word) and (file := named_file(folder, word)):
-            model["command"][index] = spell(file)
-    for key in {"files", "template"}.intersection(model):
-        texts = [model[key]] if isinstance(model[key], str) else model[key]
-        spelt = [spell(locate(folder, text, key)) for text in texts]
-        model[key] = spelt[0] if isinstance(model[key], str) else spelt
+    elif isinstance(source, FunctionModel):
+        if not source.module:
+            model["python"] = f"{spell(source.bundle.files[0].origin)}:{source.function}"
+        if "files" in model:
+            texts = [model["files"]] if isinstance(model["files"], str) else model["files"]
+            model["files"] = [spell(locate(folder, text, "model.files")) for text in texts]
+    elif isinstance(source, CommandModel):
+        model["command"] = [word if isinstance(word, str) else spell(word.origin) for word in source.arguments]
+        for key, bundle in (("files", source.inputs), ("template", source.templates)):
+            if key in model and model[key] != (names := [file.name for file in bundle.files]):
+                model[key] = names[0] if len(names) == 1 else names
     return document

@@ -1,9 +1,11 @@
+import os
 import shutil
 
 import numpy as np
 import pytest
 
 from femyield import InputError, RunError, load_study, solve
+from femyield.study.copying import write_study
 
 SOLVER = """
 import json, sys
@@ -81,6 +83,24 @@ def test_a_command_that_cannot_work_says_why(toy, command, error, message):
     as_command(toy, command)
     with pytest.raises(error, match=message):
         toy.estimate()
+
+
+def test_an_input_that_the_command_changes_is_named(toy):
+    (toy.folder / "count.txt").touch()
+    os.utime(toy.folder / "count.txt", (0, 0))
+    as_command(toy, f'["{{python}}", "my solver.py", "{{input}}", "{{output}}", "{toy.folder.as_posix()}/count.txt"]')
+    (toy.folder / "my solver.py").write_text(SOLVER + "open(sys.argv[3], 'a').write('1')")
+    [note] = load_study(toy.path).model().solve(DESIGN, F).notes
+    assert "count.txt changed during a solve" in note
+
+
+def test_a_study_written_elsewhere_hands_the_command_the_same_files(toy, tmp_path):
+    as_command(toy, '["{python}", "my solver.py", "{input}", "{output}"]\nfiles = "data"')
+    (toy.folder / "data").mkdir()
+    (toy.folder / "data/table.txt").write_text("0.25")
+    (toy.folder / "formula.py").write_text("def reflection(p, f):\n    return float(open('data/table.txt').read())")
+    write_study(load_study(toy.path), tmp_path / "moved.toml", {"a": 1})
+    assert load_study(tmp_path / "moved.toml").model().solve(DESIGN, F).s.ravel().tolist() == [0.25, 0.25]
 
 
 def test_a_timeout_kills_the_command_and_its_children(toy):

@@ -1,0 +1,26 @@
+"""Monte Carlo on the finite-element waveguide: one worker on one core, against two on two.
+
+Usage: python benchmarks/workers.py [SAMPLES]. Choose enough samples for a minute on two cores.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from measuring import measure
+
+samples = sys.argv[1] if sys.argv[1:] else 1500
+with tempfile.TemporaryDirectory() as folder:
+    times, verdicts = [], []
+    for count in (1, 2):
+        out = Path(folder, str(count))
+        options = "--method", "monte-carlo", "--samples", samples, "--workers", count, "--out", out
+        found = measure("run", "waveguide", *options, cores=count)
+        times.append(found.seconds)
+        verdicts.append((out / "samples.csv").read_bytes())
+        solves = found.result["evaluations"]["total"]
+        print(f"{count} on {count}: {solves:,} solves in {found.seconds:.1f} s, {found.megabytes:,.0f} MB")
+print(
+    f"{times[0] / times[1]:.2f} times as fast; samples.csv is {'the same' if len(set(verdicts)) == 1 else 'DIFFERENT'}"
+)
+sys.exit(len(set(verdicts)) != 1)

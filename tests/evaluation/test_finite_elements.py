@@ -1,0 +1,84 @@
+"""A run on our own solver: what it stores, and what it says of the mesh."""
+
+import meshio
+import numpy as np
+import pytest
+import skrf
+
+import femyield
+from femyield.models.fem import FemModel
+from femyield.models.waveguide import waveguide
+from femyield.session import open_session
+
+
+@pytest.fixture
+def path(tmp_path):
+    path = femyield.new("waveguide", tmp_path / "mon guide à essayer")
+    edit(path, "points = 11", "points = 2")
+    return path
+
+
+def edit(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new), encoding="utf-8")
+
+
+def estimate(path, mesh_check=False):
+    study = femyield.load_study(path).with_estimator(method="monte-carlo", samples=4)
+    with open_session(study, path.parent / "out", progress=False) as session:
+        return session.estimate(study, mesh_check=mesh_check)
+
+
+def test_a_tighter_limit_reuses_the_solves_and_an_edited_geometry_none(path):
+    first = estimate(path)
+    assert first.provenance.reused == 0
+    edit(path, "max_db = -24", "max_db = -25")
+    tighter = estimate(path)
+    assert tighter.provenance.reused == tighter.evaluations.total > 0
+    edit(path.with_suffix(".geo"), "width = 30", "width = 29")
+    assert estimate(path).provenance.reused == 0
+
+
+def test_the_mesh_error_comes_from_a_finer_solve_that_is_not_billed(path):
+    result = estimate(path, mesh_check=True)
+    model, sweep = femyield.load_study(path).model(), result.nominal_sweep
+    refined = model.refined()
+    coarse, fine = (each.solve(result.nominal, result.checks.grid).s for each in (model, refined))
+    expected = model.mesh_error(coarse, fine, result.checks, refined.unknowns)
+    assert result.mesh_error.error == pytest.approx(expected.error, rel=1e-3)
+    assert (result.mesh_error.unknowns, result.mesh_error.refined_unknowns) == (model.unknowns, refined.unknowns)
+    assert sweep.s == pytest.approx(waveguide(result.nominal, sweep.frequencies), abs=1e-4)
+    assert (len(sweep.frequencies), result.evaluations.total) == (201, 8)
+    assert {part.name for part in result.parts} >= {"in", "out", "inlay"}
+
+
+def test_a_mesh_that_cannot_be_refined_gives_a_note(path, monkeypatch):
+    def refuse(_):
+        raise femyield.InputError("it is a finished mesh")
+
+    monkeypatch.setattr(FemModel, "refined", refuse)
+    result = estimate(path, mesh_check=True)
+    assert result.mesh_error is None
+    assert any("finished mesh" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [("start = 6.5", "start = 4", "cut-off"), ("inlay =", "inlet =", "model.materials.inlet.*did you mean 'inlay'")],
+)
+def test_bad_input_names_the_study_and_leaves_no_folder(path, old, new, message):
+    edit(path, old, new)
+    with pytest.raises(femyield.InputError, match=f"waveguide.toml: .*{message}"):
+        estimate(path)
+    assert not (path.parent / "out").exists()
+
+
+def test_solve_writes_the_wave_impedance_and_the_fields(path):
+    out, fields = path.with_suffix(".s2p"), path.with_suffix(".vtu")
+    femyield.solve(path, {"length": 9}, [7e9], out=out, fields=fields, progress=False)
+    network = skrf.Network(out)
+    design = {"length": 9, "offset": 4.76, "p3": 0.58, "p4": 0.64}
+    assert network.s == pytest.approx(waveguide(design, network.f), abs=1e-4)
+    assert network.z0 == pytest.approx(376.73 / np.sqrt(1 - (4.99654 / 7) ** 2), rel=1e-3)
+    assert len(meshio.read(fields).points) > 0
