@@ -69,10 +69,11 @@ def center(
         write_study(study, folder / study_file, found.nominal)
 
         # All that was spent before the confirmation is its training.
-        offline = found.evaluations - found.after.online
+        online = found.after.offline + found.after.online
+        offline = found.evaluations - online
         warnings = tuple(dict.fromkeys((*found.warnings, *found.after.warnings)))
         centred = replace(study, space=found.space)
-        outcome = replace(found.after, offline=offline, warnings=warnings)
+        outcome = replace(found.after, offline=offline, online=online, warnings=warnings)
         result = held.result(centred, found.after_samples, outcome, oracle, settings.sampling, mesh_check)
         before = replace(result, space=study.space, samples=found.before_samples, estimate=found.before)
         result = replace(

@@ -58,8 +58,10 @@ def obstacle(result: Result) -> str | None:
     space, designs = result.space, result.samples
     if not space.names:
         return "no parameter is uncertain"
-    if result.judged.sum() < 2:
+    if len(designs) - result.unresolved < 2:
         return "fewer than two samples have a verdict"
+    if result.unresolved > len(designs) / 5:
+        return "more than a fifth of the samples have no verdict"
     if result.sampling == "file":
         # The weights assume the study's distribution. Allow five standard errors, and rounding in the file.
         reference, slack = space.draw(20_000, seed=0), 5 / np.sqrt(min(len(designs), 10_000))

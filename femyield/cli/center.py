@@ -58,7 +58,8 @@ def center(
     print_summary(result, json)
     if json or not (centering := result.centering) or not result.folder:
         return
-    rows = [("Centring", f"yield from {100 * centering.start_yield:.2f} % to {100 * result.yield_:.2f} %")]
+    change = f"yield from {100 * centering.start_yield:.2f} % to {100 * result.yield_:.2f} %"
+    rows = [("Centring", change + (", as a guess" if result.unresolved else ""))]
     for name, start in centering.start.items():
         rows.append(
             ("", f"{name} from {start:.6g} to {result.nominal[name]:.6g} {result.parameter_units.get(name, '')}")

@@ -13,7 +13,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from femyield.analysis.rejections import Rejections
-from femyield.problem.estimate import DecidedBy
 from femyield.problem.result import Result
 from femyield.problem.units import HERTZ
 from femyield.report import wording
@@ -54,9 +53,9 @@ def rejections_figure(result: Result, counts: Rejections) -> Figure:
 
     # The check that rejects most is labelled first, then as many others as fit.
     labels = [f"{frequency:.5g}" for frequency in checks.frequencies / HERTZ[result.frequency_unit]]
+    room = (max(map(len, labels)) + 1.5) * number / 45  # the axis holds about 45 letters
     ticks: list[int] = []
     for check in [int(counts.deciding.argmax()), *np.argsort(place).tolist()]:
-        room = [(len(labels[check]) + len(labels[other]) + 3) * number / 90 for other in ticks]
         if np.all(np.abs(place[ticks] - place[check]) >= room):
             ticks.append(check)
     axes.set_xticks(place[ticks], [labels[check] for check in ticks])
@@ -79,7 +78,7 @@ def samples_figure(result: Result, names: Sequence[str]) -> Figure:
     x = result.samples[first, columns[0]]
     y = result.samples[first, columns[1]] if len(columns) > 1 else np.nan_to_num(estimate.margin[first])
     accepted, unresolved = result.accepted[first], estimate.unresolved[first]
-    solved = np.isin(estimate.decided_by[first], (DecidedBy.SOLVER, DecidedBy.AUDIT))
+    solved = np.isin(np.arange(len(x)), estimate.curves.samples[estimate.curves.solved.any(axis=1)])
     kinds: list[tuple[np.ndarray, str, dict[str, Any]]] = [
         (accepted & ~unresolved, "accepted", {"marker": "o", "ms": 2.6, "mew": 0, "color": SKY}),
         (~accepted & ~unresolved, "rejected", {"marker": "x", "ms": 3.4, "mew": 0.9, "color": VERMILION}),

@@ -54,6 +54,14 @@ def with_error(measured: Measured, scale: float = 100) -> str:
     return f"{value:.2e}{_SPACE}±{_SPACE}{error:.0e}".replace("-", "−")
 
 
+def yield_with_error(measured: Measured) -> str:
+    """In percent. Near the ends ± would reach past them, so there it is a range."""
+    low, high = (measured.value + sign * Z95 * measured.error for sign in (-1, 1))
+    if low >= 0 and high <= 1:
+        return f"{with_error(measured)}{_SPACE}%"
+    return between(max(low, 0), min(high, 1))
+
+
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
@@ -135,7 +143,7 @@ def _surrogate(result: Result) -> Doubt:
 def advice(findings: Findings) -> list[str]:
     """Where it fails and what to change, in a few sentences."""
     result, counts, sentences = findings.result, findings.rejections, []
-    if counts.total:
+    if counts.total and result.unresolved <= len(result.samples) / 5:
         check = int(counts.deciding.argmax())
         share = "all" if counts.deciding[check] == counts.total > 1 else f"{counts.deciding[check]:,} of the"
         sentences.append(
@@ -146,7 +154,7 @@ def advice(findings: Findings) -> list[str]:
     if findings.sensitivities:
         best = findings.sensitivities[0]
         if best.halved and best.halved.value - result.yield_ > best.halved.error:
-            gives = f"{with_error(best.halved)}{_SPACE}%"
+            gives = yield_with_error(best.halved)
             sentences.append(f"The tolerance of “{best.name}” matters most: halving it gives {gives}.")
         if findings.target and findings.ways:
             sentences.append(f"To pass {100 * findings.target:g}{_SPACE}%, {tightening(result, findings.ways[0])}.")

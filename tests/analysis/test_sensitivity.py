@@ -5,6 +5,7 @@ from scipy import stats
 from femyield.analysis.sensitivity import next_target, sensitivities, ways_to
 from femyield.errors import InputError
 from femyield.problem.distributions import LogNormal, Normal, Uniform
+from femyield.problem.estimate import DecidedBy
 from femyield.problem.parameters import ParameterSpace, correlation_matrix
 
 NAMES = ("a", "b", "c", "d")
@@ -101,3 +102,12 @@ def test_a_sample_file_must_follow_the_distribution(judged_result):
     other = space.scaled({"d": 1.5}).draw(2500, 5)
     with pytest.raises(InputError, match="distribution of 'd'"):
         sensitivities(judged_result(space, other, accepts(other), sampling="file"))
+
+
+def test_guesses_are_not_ranked(judged_result):
+    space = ParameterSpace(NAMES, MIXED)
+    samples = space.draw(100, 0)
+    result = judged_result(space, samples, accepts(samples))
+    result.estimate.decided_by[:30] = DecidedBy.UNDECIDED
+    with pytest.raises(InputError, match="no verdict"):
+        sensitivities(result)

@@ -76,3 +76,4 @@ def test_a_figure_has_the_digits_that_its_error_leaves(value, error, text):
 
 def test_rounding_never_claims_that_all_pass():
     assert [wording.percent(share).split()[0] for share in (1, 0.999996, 0.5)] == ["100.00", "99.9996", "50.00"]
+    assert wording.yield_with_error(Measured(0.999, 0.005)).split() == ["98.92", "to", "100.00", "%"]
