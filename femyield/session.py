@@ -26,11 +26,14 @@ from femyield.evaluation.pools import Resources
 from femyield.evaluation.progress import Progress
 from femyield.evaluation.worker import Worker, WorkerSettings
 from femyield.files import write_atomically
+from femyield.machine import available_memory
 from femyield.meshcheck import MeshCheck
 from femyield.problem.estimate import Estimate, Sweep
 from femyield.problem.model import Model
 from femyield.problem.result import Provenance, Result
 from femyield.results import check_format, save_result
+from femyield.study.builtin import builtin_studies
+from femyield.study.samples import stray_notes
 from femyield.study.study import Study
 
 if TYPE_CHECKING:
@@ -93,7 +96,8 @@ def open_session(
 
 
 def _owner(study: Study, model: Model, folder: Path) -> Owner:
-    places = [str(study.path)]
+    # A built-in study goes by its name, since its path changes with the installation.
+    places = [study.name if builtin_studies().get(study.name) == study.path else str(study.path)]
     if study.path.anchor == folder.resolve().anchor:
         places.append(os.path.relpath(study.path, folder.resolve()))
     title = tomllib.loads(study.text).get("title")
@@ -152,6 +156,7 @@ class Session:
         from femyield.estimators.methods import estimate
 
         if samples is None:
+            _require_memory(settings.sample_size, len(study.space.names))
             samples = study.space.draw(settings.sample_size, settings.seed, settings.sampling)
         # An audit comes last and a budget cuts short: with either changed, the run repeats its course and goes on.
         label = digest(replace(settings, audit=0, max_evaluations=None), _digest(samples), _digest(training))
@@ -185,7 +190,7 @@ class Session:
             frequency_unit=study.units.frequency,
             length_unit=study.units.length,
             parameter_units=study.parameter_units,
-            notes=tuple(_notes(oracle.ledger)),
+            notes=(*_notes(oracle.ledger), *(stray_notes(samples, study.space) if sampling == "file" else ())),
             failures=tuple(failure for _, failure in sorted(oracle.ledger.failures.items())),
             folder=self.folder,
         )
@@ -233,6 +238,13 @@ class Session:
         from femyield.report.page import render_report
 
         write_atomically(self.folder / "report.html", render_report(result))
+
+
+def _require_memory(samples: int, parameters: int) -> None:
+    """Drawing holds about three copies of the sample."""
+    if (needed := 3 * 8 * samples * parameters) > (free := available_memory()):
+        cause = f"{samples:,} samples need {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are free"
+        raise InputError(cause, "estimator.samples")
 
 
 def _notes(ledger: Ledger) -> Iterator[str]:

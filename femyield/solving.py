@@ -75,7 +75,8 @@ def solve(
     network = _network(study, design, grid, solution)
     if out is not None:
         write_touchstone(network, Path(out))
-    for note in solution.notes:
+    gaps = () if np.isfinite(solution.s).all() else ("The model left some entries of S as NaN.",)
+    for note in (*solution.notes, *gaps):
         warnings.warn(note, ModelWarning, stacklevel=2)
     return network
 

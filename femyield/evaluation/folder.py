@@ -32,11 +32,11 @@ class Owner:
     tolerances: str
 
     def continues(self, earlier: Owner) -> bool:
-        if set(self.places) & set(earlier.places):
-            return (self.title is not None and self.title == earlier.title) or bool(
-                set(self.parameters) & set(earlier.parameters) or self.fingerprint == earlier.fingerprint
-            )
-        return replace(self, places=earlier.places) == earlier
+        if not set(self.places) & set(earlier.places):  # a copy, with other limits at most
+            return replace(self, places=earlier.places) == earlier
+        if self.title != earlier.title:  # renamed, or replaced by another?
+            return (self.fingerprint, self.parameters) == (earlier.fingerprint, earlier.parameters)
+        return self.title is not None or bool(set(self.parameters) & set(earlier.parameters))
 
 
 @contextmanager

@@ -38,6 +38,18 @@ def read_samples(
             raise InputError(f"is not a table: {error}") from None
 
 
+def stray_notes(designs: np.ndarray, space: ParameterSpace) -> Iterator[str]:
+    """A warning for each column that is far from its parameter's range, as one in another unit would be."""
+    lower, upper = space.extremes()
+    stray = ((designs < lower - space.scales) | (designs > upper + space.scales)).sum(axis=0)
+    for name, count, low, high in zip(space.names, stray, lower, upper, strict=True):
+        if count > 0.01 * len(designs):
+            yield (
+                f"In {count:,} of the sample file's designs, '{name}' lies far outside the study's range of "
+                f"{low:.4g} to {high:.4g}: check the column and its unit."
+            )
+
+
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """The rows that hold anything, with their line numbers."""
     lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))

@@ -98,6 +98,19 @@ def test_another_study_needs_leave_to_overwrite(toy):
     assert toy.estimate(samples=2, overwrite=True).title == "Another"
 
 
+def test_a_new_title_or_a_copy_with_other_limits_runs_on_but_other_tolerances_do_not(toy):
+    toy.estimate(samples=2)
+    toy.edit("A toy", "Renamed")
+    toy.estimate(samples=2)
+    text, copy = toy.path.read_text(), toy.folder / "copy.toml"
+    copy.write_text(text.replace("std = 0.5", "std = 0.4"))
+    with pytest.raises(InputError, match="another study"), open_session(load_study(copy), toy.out):
+        pass
+    copy.write_text(text.replace("-14", "-15"))
+    with open_session(load_study(copy), toy.out, progress=False) as session:
+        assert session.estimate(load_study(copy)).provenance.reused == 2
+
+
 def test_a_study_and_its_folder_can_move(toy, tmp_path):
     toy.estimate()
     toy.folder = shutil.move(toy.folder, tmp_path / "moved")

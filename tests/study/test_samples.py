@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from femyield import InputError, limits
 from femyield.problem.distributions import Normal
 from femyield.problem.parameters import ParameterSpace
-from femyield.study.samples import read_samples
+from femyield.study.samples import read_samples, stray_notes
 
 SPACE = ParameterSpace(("L1", "höhe"), (Normal(1, 0.1), Normal(2, 0.1)), {"width": 30.0})
 
@@ -98,6 +98,13 @@ def test_refusals(read, text, message):
 def test_thousands_are_not_taken_for_decimals(read):
     with pytest.raises(InputError, match="ambiguous"):
         read("L1;n\n1,002;1\n998;2\n", space=ParameterSpace(("L1",), (Normal(1000, 2),)))
+
+
+def test_a_column_in_another_unit_gets_a_warning():
+    designs = SPACE.draw(1000, seed=0)
+    assert list(stray_notes(designs, SPACE)) == []
+    [note] = stray_notes(designs * [1e-3, 1], SPACE)
+    assert "In 1,000 of the sample file's designs, 'L1' lies far outside" in note
 
 
 def test_limits(read, monkeypatch):
