@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -37,9 +38,9 @@ def response_figure(result: Result, indices: Sequence[int]) -> Figure:
     frequencies = checks.frequencies / hertz
     step = _step(frequencies[columns])
 
-    levels = decibels(spread(curves, (0, 5, 50, 95, 100)))
     for member in members:
-        _draw_spread(axes, frequencies[member], levels[:, member], step, len(columns) <= _MOST_BARS)
+        levels = decibels(spread(replace(curves, values=curves.values[:, member]), (0, 5, 50, 95, 100)))
+        _draw_spread(axes, frequencies[member], levels, step, len(columns) <= _MOST_BARS)
     first = unbiased_rows(curves)
     predicted = (~curves.solved & ~np.isnan(curves.values))[np.ix_(first, columns)].any()
     source = "predicted" if predicted else "solved"
@@ -59,6 +60,8 @@ def response_figure(result: Result, indices: Sequence[int]) -> Figure:
     title = specifications[0].quantity + " over all its bands"
     axes.set_title(wording.specification(result, indices[0]) if len(indices) == 1 else title)
     axes.set(xlabel=f"Frequency ({result.frequency_unit})", ylabel=f"|{specifications[0].quantity}| (dB)")
+    if not np.ptp(frequencies[columns]):
+        axes.set_xticks(frequencies[columns[:1]])
     legend(axes, entries, columns=2)
     return figure
 

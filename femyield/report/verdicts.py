@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -32,7 +34,7 @@ def rejections_figure(result: Result, counts: Rejections) -> Figure:
     for index, member in enumerate(members):
         rank = np.argsort(np.argsort(checks.frequencies[member]))
         place[member] = index + 0.9 * ((rank + 0.5) / len(member) - 0.5)
-        width[member] = np.clip(0.7 / len(member), number / 200, number / 10)
+        width[member] = np.clip(0.7 / len(member), min(number / 200, 0.5), min(number / 10, 0.7))
 
     entries: list[tuple[Artist, str]] = []
     apart = 1 < number <= len(_COLOURS)
@@ -51,23 +53,31 @@ def rejections_figure(result: Result, counts: Rejections) -> Figure:
         entries += [(Patch(color=colour, alpha=0.3, lw=0), "fail here"), (Patch(color=colour), "fail worst here")]
     axes.vlines(np.arange(1, number) - 0.5, 0, 1, transform=axes.get_xaxis_transform(), color=GREY, lw=0.5)
 
-    # The check that rejects most is labelled first, then as many others as fit.
-    labels = [f"{frequency:.5g}" for frequency in checks.frequencies / HERTZ[result.frequency_unit]]
-    room = (max(map(len, labels)) + 1.5) * number / 45  # the axis holds about 45 letters
-    ticks: list[int] = []
-    for check in [int(counts.deciding.argmax()), *np.argsort(place).tolist()]:
-        if np.all(np.abs(place[ticks] - place[check]) >= room):
-            ticks.append(check)
-    axes.set_xticks(place[ticks], [labels[check] for check in ticks])
-    axes.set(
-        title="Where samples fail", xlabel=f"Checked frequency ({result.frequency_unit})", ylabel="Rejected samples"
-    )
+    if number <= len(_COLOURS):
+        _label_frequencies(axes, result, place, int(counts.deciding.argmax()))
+    else:
+        shown = range(0, number, math.ceil(number / 14))
+        axes.set_xticks(shown, [str(index + 1) for index in shown])
+        axes.set_xlabel("Specification, each over its frequencies")
+    axes.set(title="Where samples fail", ylabel="Rejected samples")
     axes.set(xlim=(-0.5, number - 0.5), ylim=(0, None if counts.total else 1))
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.grid(False, axis="x")
     legend(axes, entries, columns=2)
     return figure
+
+
+def _label_frequencies(axes: Axes, result: Result, place: np.ndarray, worst: int) -> None:
+    """The check that rejects most is labelled first, then as many others as fit."""
+    labels = [f"{frequency:.5g}" for frequency in result.checks.frequencies / HERTZ[result.frequency_unit]]
+    room = (max(map(len, labels)) + 1.5) * len(result.specifications) / 45  # the axis holds about 45 letters
+    ticks = [worst]
+    for check in np.argsort(place).tolist():
+        if np.all(np.abs(place[ticks] - place[check]) >= room):
+            ticks.append(check)
+    axes.set_xticks(place[ticks], [labels[check] for check in ticks])
+    axes.set_xlabel(f"Checked frequency ({result.frequency_unit})")
 
 
 def samples_figure(result: Result, names: Sequence[str]) -> Figure:

@@ -91,8 +91,12 @@ def test_the_size_does_not_grow_with_the_sample(make_result):
             {"specifications": (Specification(0, 0, tuple(np.linspace(1e9, 2e9, 201)), -90, -80),)},
             "no sample is accepted",
         ),
+        (
+            {"specifications": tuple(Specification(0, 0, (n * 1e9,), -3) for n in range(1, 6))},
+            "5. |S11| ≥ −3 dB at 5 GHz",
+        ),
     ],
-    ids=["one sample", "all pass at one frequency", "none pass at many"],
+    ids=["one sample", "all pass at one frequency", "none pass at many", "many specifications"],
 )
 def test_extreme_results(make_result, arguments, expected):
     text = Page(render_report(make_result(**arguments))).text
