@@ -8,6 +8,7 @@ from femyield.errors import FemyieldError, InputError, RunError
 if TYPE_CHECKING:
     from femyield.analysis.sensitivity import sensitivities
     from femyield.centering import center
+    from femyield.checking import check
     from femyield.comparison import Comparison, compare
     from femyield.problem.result import Result
     from femyield.report.figures import figures
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from femyield.study.copying import new
     from femyield.study.loading import load_study
     from femyield.study.study import Study
-    from femyield.verification import check, verify
+    from femyield.verification import verify
 
 __version__ = "0.1.0"
 __all__ = [
@@ -48,7 +49,7 @@ _HOMES = {
     "Result": "problem.result",
     "Study": "study.study",
     "center": "centering",
-    "check": "verification",
+    "check": "checking",
     "compare": "comparison",
     "figures": "report.figures",
     "load_result": "results",

@@ -71,8 +71,9 @@ class MeshCheck:
             cause = error.cause if isinstance(error, InputError) else str(error)
             note = f"The mesh's error is not known, as there is no solve on a finer mesh: {cause}."
             return replace(result, notes=(*result.notes, note))
-        unknowns = type("Count", (int,), {"unknowns": property(int)})(fine.notes[0].split()[0])  # TEMPORARY
-        return replace(result, mesh_error=self._model.mesh_error(coarse.s, fine.s, study.checks, unknowns))
+        return replace(
+            result, mesh_error=self._model.mesh_error(coarse.s, fine.s, study.checks, int(fine.notes[0].split()[0]))
+        )
 
     def _finer(self, study: Study) -> Future[Solution]:
         request = Request.at_checks(study.space.design(study.space.nominal), study.checks)

@@ -1,7 +1,7 @@
 // A rectangular guide along z: vacuum, an inlay that fills the cross-section, vacuum. Lengths in mm.
 DefineConstant[ length = 10.36, offset = 4.76 ];
+DefineConstant[ height = 1 ];  // It does not enter the TE10 wave's S-parameters, and a low guide needs few cells.
 width = 30;
-height = 3;  // does not enter the TE10 wave's S-parameters
 
 Point(1) = {0, 0, 0};
 edge[] = Extrude {width, 0, 0} { Point{1}; };

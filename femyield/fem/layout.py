@@ -22,6 +22,8 @@ class Layout:
     """Each cell's index into the study's materials."""
     boundaries: Mapping[str, np.ndarray]
     ports: tuple[np.ndarray, ...]
+    named: np.ndarray
+    """True for the faces of those boundaries and ports."""
     default: np.ndarray
     """True for the outer faces that the study does not name."""
     electric: np.ndarray
@@ -59,7 +61,7 @@ class Layout:
         for port, faces in zip(settings.ports, ports, strict=True):
             if port.type == "wave":
                 _check_wave_port(mesh, port.name, faces)
-        return cls(material, boundaries, ports, default, electric, conducting)
+        return cls(material, boundaries, ports, owner >= 0, default, electric, conducting)
 
 
 def _materials(mesh: Mesh, settings: FemSettings) -> np.ndarray:

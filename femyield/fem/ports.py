@@ -5,7 +5,7 @@ The load is g_i = ∫ (h × n) · v_i, with the mode's own magnetic field and �
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,8 @@ class Modes:
     """Complex, in radians for each length unit; 0 for a lumped port."""
     impedance: np.ndarray
     """In ohms: a line's by power and current, a hollow guide's wave impedance, or a lumped port's own."""
+    cutoffs: np.ndarray | None = None
+    """Of this mode and the next, in Hz, if one material fills the port: (frequencies, 2)."""
 
 
 def signal_conductor(mesh: Mesh, section: Section, conducting: np.ndarray, port: Port) -> int | None:
@@ -55,7 +57,7 @@ def signal_conductor(mesh: Mesh, section: Section, conducting: np.ndarray, port:
             raise _error(port, "has too few triangles to carry a mode: refine the mesh")
         return None
     topology, faces = mesh.topology, np.flatnonzero(conducting)
-    body = components(topology.vertices, topology.edges[np.unique(topology.face_edges[faces])])
+    body = components(topology.vertices, topology.edges[topology.edges_of(faces)])
     areas = np.bincount(body[topology.faces[faces, 0]], np.linalg.norm(mesh.normals(faces), axis=1), len(body))
     ends = section.ends[section.walls]
     lengths = np.linalg.norm(section.points[ends[:, 0]] - section.points[ends[:, 1]], axis=1)
@@ -81,12 +83,12 @@ class PortModes:
             ohms = np.full(len(k), self.port.impedance or 50.0, dtype=complex)
             return Modes("lumped", np.outer(np.sqrt(scale / ohms), self._static[0]), np.zeros(len(k)), ohms)
         if (eps == eps[:, :1]).all() and (mu == mu[:, :1]).all():
-            kind, loads, beta, impedance = self._uniform(media, eps[:, 0], mu[:, 0])
+            modes = self._uniform(media, eps[:, 0], mu[:, 0])
         else:
-            kind = "hybrid" if self.signal is None else "quasi-TEM"
             solved = [self._layered(*row) for row in zip(media.frequencies, k, eps, mu, strict=True)]
             loads, beta, impedance = (np.array(column) for column in zip(*solved, strict=True))
-        return Modes(kind, loads, beta, impedance * scale)
+            modes = Modes("hybrid" if self.signal is None else "quasi-TEM", loads, beta, impedance)
+        return replace(modes, impedance=modes.impedance * scale)
 
     @cached_property
     def _static(self) -> tuple[np.ndarray, complex]:
@@ -101,23 +103,23 @@ class PortModes:
         divergence = abs(mode.u @ self.section.scalar_mass(self.section.ones) @ mode.u / (mode.e @ mass @ mode.e))
         return divergence > abs(mode.beta_squared) / 2, mass @ field / np.sqrt(field @ mass @ field)
 
-    def _uniform(self, media: Media, eps: np.ndarray, mu: np.ndarray) -> tuple[str, np.ndarray, np.ndarray, np.ndarray]:
-        k, mode = media.k, self.section.empty_mode
+    def _uniform(self, media: Media, eps: np.ndarray, mu: np.ndarray) -> Modes:
+        k, f, mode = media.k, media.frequencies, self.section.empty_mode
         squared = k**2 * eps * mu
-        cutoffs = -np.real([mode.beta_squared if self.signal is None else 0, mode.next_beta_squared])
-        low, high = squared.real <= cutoffs[0], squared.real > cutoffs[1]
-        for wrong, cutoff, check in ((low, cutoffs[0], self._evanescent), (high, cutoffs[1], self._overmoded)):
-            if wrong.any() and cutoff > 0:
-                f, reached = media.frequencies[wrong][0], abs(squared.real[wrong][0])
-                raise check(f, f" of {in_words(f * np.sqrt(cutoff / reached))}")
-        beta = np.sqrt(squared - cutoffs[0])
+        least = np.abs([mode.beta_squared if self.signal is None else 0, mode.next_beta_squared])  # k_c²
+        cutoffs = f[:, None] * np.sqrt(least / np.abs(squared.real[:, None]))
+        if self.signal is None and (low := squared.real <= least[0]).any():
+            raise self._evanescent(f[low][0], f" of {in_words(cutoffs[low][0, 0])}")
+        if (high := squared.real > least[1]).any():
+            raise self._overmoded(f[high][0], f" of {in_words(cutoffs[high][0, 1])}")
+        beta = np.sqrt(squared - least[0])
         if self.signal is not None:
             kind, load, impedance = "TEM", self._static[0], k * mu / beta / self._static[1]
         elif self._hollow[0]:
             kind, load, impedance = "TM", self._hollow[1], beta / (k * eps)
         else:
             kind, load, impedance = "TE", self._hollow[1], k * mu / beta
-        return kind, np.outer(1 / np.sqrt(impedance), load), beta, impedance
+        return Modes(kind, np.outer(1 / np.sqrt(impedance), load), beta, impedance, cutoffs)
 
     def _layered(self, f: float, k: float, eps: np.ndarray, mu: np.ndarray) -> tuple[np.ndarray, complex, complex]:
         key = np.concatenate([[k], eps, mu]).tobytes()

@@ -44,7 +44,8 @@ class MeshSolver:
 
     @cached_property
     def _statics(self) -> Statics:
-        return Statics(self.space)
+        resistive = any(wall.type in ("absorbing", "impedance") for wall in self.settings.boundaries.values())
+        return Statics(self.space, None if resistive else self.layout.conducting)
 
     def media(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> Media:
         floor = FLOOR * SPEED_OF_LIGHT / (2 * np.pi * self.mesh.size * self.settings.metres)

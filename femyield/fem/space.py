@@ -33,9 +33,8 @@ class Space:
         self.on_edges = dofs.edge_dofs.T.astype(np.int64)
         self.on_faces = dofs.facet_dofs.T.astype(np.int64).reshape(len(topology.faces), 2 * (order - 1))
         self.in_cells = dofs.element_dofs.T.astype(np.int64)
-        self.shorted = np.zeros(len(topology.edges), dtype=bool)
+        self.shorted = topology.edges_of(electric)
         """True for the edges on electric walls."""
-        self.shorted[topology.face_edges[electric]] = True
         free = np.ones(dofs.N, dtype=bool)
         free[self.on_edges[self.shorted]] = free[self.on_faces[electric]] = False
         self.size = int(free.sum())

@@ -22,29 +22,35 @@ FLOOR = 1e-8
 """The electrical size at which materials are read for 0 Hz. S is then as near its limit as rounding allows."""
 
 
-def _gradients(space: Space) -> tuple[np.ndarray, csr_array]:
-    """A node for each vertex, with one for all those of a conductor; and each node's gradient in the unknowns."""
+def _gradients(space: Space, shorted: np.ndarray) -> tuple[np.ndarray, csr_array]:
+    """A node for each vertex, with one for all that shorted edges join; and each node's gradient in the unknowns."""
     edges = space.topology.edges
-    node = components(space.topology.vertices, edges[space.shorted])
-    rows = np.repeat(space.unknown[space.on_edges[~space.shorted, 0]], 2)
-    entries = np.tile([-1.0, 1.0], len(rows) // 2), (rows, node[edges[~space.shorted]].ravel())
+    node = components(space.topology.vertices, edges[shorted])
+    rows = np.repeat(space.unknown[space.on_edges[~shorted, 0]], 2)
+    entries = np.tile([-1.0, 1.0], len(rows) // 2), (rows, node[edges[~shorted]].ravel())
     return node, coo_array(entries, shape=(space.size, node.max() + 1)).tocsr()
 
 
 class Statics:
-    def __init__(self, space: Space) -> None:
+    """`metal` marks the conducting faces, which all become perfect at 0 Hz; it is None if any wall stays resistive."""
+
+    def __init__(self, space: Space, metal: np.ndarray | None) -> None:
         self._space = space
-        self._node, self._gradient = _gradients(space)
-        self._conductors = self._gradient[:, np.unique(self._node[space.topology.edges[space.shorted]])]
+        self._node, self._gradient = _gradients(space, space.shorted)
+        self._conductors = None
+        if metal is not None:
+            shorted = space.topology.edges_of(metal)
+            node, gradient = _gradients(space, shorted)
+            self._conductors = gradient[:, np.unique(node[space.topology.edges[shorted]])]
 
     def limit(self, system: System, index: int, size: float) -> np.ndarray | None:
-        """S at 0 Hz, or None if a material or wall conducts there.
+        """S at 0 Hz, or None if a material or a wall is resistive there.
 
         As k → 0 the field is confined to K's null space, where nothing draws current. The ports see only the
         conductors' potentials: they pass the voltages that those can make, and reflect the rest.
         """
-        weights, m = system.weights[index], system.materials
-        if len(weights) > 2 * m or np.abs(weights[m:]).max() / system.k[index] * size > 1e3 * FLOOR:
+        of_masses = system.weights[index, system.materials : 2 * system.materials]
+        if self._conductors is None or np.abs(of_masses).max() / system.k[index] * size > 1e3 * FLOOR:
             return None
         voltages = (self._conductors[system.rows].T @ system.loads[index]).T
         _, values, mixes = np.linalg.svd(voltages, full_matrices=False)

@@ -70,9 +70,7 @@ class Ports:
         kinds = ("metal",) if self._settings.ports[index].type == "lumped" else ("metal", "impedance", "absorbing")
         for name, faces in layout.boundaries.items():
             closed[faces] |= self._settings.boundaries[name].type in kinds
-        walls = np.zeros(len(topology.edges), dtype=bool)
-        walls[topology.face_edges[closed]] = True
-        faces = layout.ports[index]
+        faces, walls = layout.ports[index], topology.edges_of(closed)
         return Section(mesh, self._space, faces, layout.material[topology.face_cells[faces, 0]], walls)
 
     def modes(self, mesh: Mesh, media: Media) -> list[Modes]:

@@ -14,6 +14,7 @@ from femyield.errors import InputError
 EDGES = {2: np.array([[0, 1], [1, 2], [0, 2]]), 3: np.array([[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]])}
 """The corners of a triangle's and a tetrahedron's edges, in scikit-fem's order."""
 FACES = {2: np.array([[0, 1, 2]]), 3: np.array([[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]])}
+_EDGE_FIRST = np.array([[*edge, *(v for v in range(4) if v not in edge)] for edge in EDGES[3]])
 
 
 class Topology:
@@ -34,6 +35,12 @@ class Topology:
     def outer(self) -> np.ndarray:
         """True for the faces on the outside."""
         return self.face_cells[:, 1] < 0
+
+    def edges_of(self, faces: np.ndarray) -> np.ndarray:
+        """True for the edges of these faces."""
+        marked = np.zeros(len(self.edges), dtype=bool)
+        marked[self.face_edges[faces]] = True
+        return marked
 
     def find_edges(self, pairs: np.ndarray) -> np.ndarray:
         """The numbers of the edges between vertex pairs (..., 2); -1 where there is none."""
@@ -108,6 +115,13 @@ class Mesh:
         corners = self.points[self.topology.cells]
         a, b, c = (corners[:, i] - corners[:, 0] for i in (1, 2, 3))
         return np.einsum("ij,ij->i", np.cross(a, b), c)
+
+    def dihedral(self, cells: np.ndarray, local: np.ndarray) -> np.ndarray:
+        """The angle of each of these straight cells at one of its six edges."""
+        corners = self.points[self.topology.cells[cells[:, None], _EDGE_FIRST[local]]]
+        spokes = corners[:, 1:] - corners[:, :1]
+        a, b = np.cross(spokes[:, :1], spokes[:, 1:]).transpose(1, 0, 2)
+        return np.arctan2(np.linalg.norm(np.cross(a, b), axis=1), np.einsum("ij,ij->i", a, b))
 
     def normals(self, faces: np.ndarray) -> np.ndarray:
         """Normals of straight faces, as long as their areas, pointing out of each face's first cell."""

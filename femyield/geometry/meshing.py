@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,34 +18,54 @@ from femyield.geometry.wedges import singular_edges
 OPTIONS = {
     "General.NumThreads": 1,  # the same mesh on every run
     "Mesh.Algorithm": 6,
-    "Mesh.Algorithm3D": 1,
     "Mesh.ElementOrder": 1,
     "Mesh.FlexibleTransfinite": 1,
     "Mesh.MeshSizeExtendFromBoundary": 0,
     "Mesh.MeshSizeFromCurvature": 0,
-    "Mesh.MeshSizeFromPoints": 1,
     "Mesh.MeshSizeMin": 0,
     "Mesh.Optimize": 1,
-    "Mesh.OptimizeNetgen": 0,
     "Mesh.OptimizeThreshold": 0.4,
     "Mesh.RecombineAll": 0,
     "Mesh.SecondOrderLinear": 0,
     "Mesh.HighOrderOptimize": 0,
     "Mesh.LcIntegrationPrecision": 1e-4,
 }
+MESHERS = ((1, 0, 0), (10, 0, 0), (1, 1, 20))
+"""gmsh's 3D algorithm, whether Netgen optimises, and the `_slivers` from which it is tried: Delaunay, HXT, Netgen."""
 
 
 def generate(gmsh: Any, sizes: Sizes, conducting: Callable[[Mesh], np.ndarray]) -> tuple[Mesh, np.ndarray]:
     """The mesh, and the vertex number of each node tag. `conducting` marks the faces of a mesh that are metal."""
     for name, value in OPTIONS.items():
         gmsh.option.setNumber(name, value)
+    # Without sizes of their own, gmsh would give the points a tenth of the device's.
+    gmsh.option.setNumber("Mesh.MeshSizeFromPoints", int(gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any()))
     size = float(np.linalg.norm(np.ptp(outline(gmsh), axis=0)))
     set_sizes(gmsh, replace(sizes, largest=max(sizes.largest, size / 12), regions={}), {}, 1.0)
-    draft, number = _mesh(gmsh, order=1)
+    draft, number = _mesh(gmsh, MESHERS[0], order=1)
     curves = curve_sizes(gmsh, draft, number, singular_edges(draft, conducting(draft)), sizes.largest)
     sizes.guard(_cubes(draft, sizes))
     set_sizes(gmsh, sizes, curves, 1 / sizes.refine)
-    return _mesh(gmsh, order=2)
+
+    # One sliver can cost two digits of S, and each mesher leaves some where the others do not.
+    best = last = MESHERS[0]
+    made = _mesh(gmsh, best)
+    least = _slivers(made[0])
+    for mesher in MESHERS[1:]:
+        if least > mesher[2]:
+            last = mesher
+            with suppress(Exception):  # gmsh raises the base class
+                made = _mesh(gmsh, mesher)
+                if (slivers := _slivers(made[0])) < least / 2:
+                    best, least = mesher, slivers
+    return made if best == last else _mesh(gmsh, best)
+
+
+def _slivers(mesh: Mesh) -> float:
+    """How much the dihedral angles above 168° magnify the error, summed. Sharp angles do no harm."""
+    cells = np.arange(len(mesh.topology.cells))
+    widest = np.max([mesh.dihedral(cells, np.full_like(cells, local)) for local in range(6)], axis=0)
+    return float(np.maximum(1 / np.sin(np.maximum(widest, np.pi / 2)) - 5, 0).sum())
 
 
 def _cubes(draft: Mesh, sizes: Sizes) -> float:
@@ -61,7 +82,9 @@ def _cubes(draft: Mesh, sizes: Sizes) -> float:
     return float(cubes.sum() * sizes.refine**3 + layers * sizes.refine**2)
 
 
-def _mesh(gmsh: Any, order: int) -> tuple[Mesh, np.ndarray]:
+def _mesh(gmsh: Any, mesher: tuple[int, int, int], order: int = 2) -> tuple[Mesh, np.ndarray]:
+    gmsh.option.setNumber("Mesh.Algorithm3D", mesher[0])
+    gmsh.option.setNumber("Mesh.OptimizeNetgen", mesher[1])
     gmsh.model.mesh.clear()
     gmsh.model.mesh.generate(3)
     if order == 2:

@@ -17,8 +17,8 @@ from scipy.sparse.linalg import SuperLU, splu
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.reading import elements, groups
 
-STIFFENING = 1.0
-"""A cell's stiffness is its size to minus this power, so that small cells move as rigid bodies."""
+STIFFENING = 0.75
+"""A cell's stiffness is its area or volume to minus this power, so that small cells move nearly as rigid bodies."""
 SQUEEZE = 0.05
 """The least share of its volume that a cell may keep, beyond what the whole mesh shrinks."""
 STRETCH = 2.5

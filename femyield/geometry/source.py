@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import re
 import runpy
@@ -14,7 +13,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from femyield import limits
+from femyield.bundle import Bundle, with_imports
 from femyield.errors import InputError, suggestion
+from femyield.files import read_bytes
 
 KEY = "model.geometry"
 SOLIDS = {".step", ".stp", ".brep"}
@@ -26,25 +28,10 @@ class Source:
     def __init__(self, path: Path, function: str | None, metres: float) -> None:
         self.path, self.function, self.metres = Path(os.path.abspath(path)), function, metres
         self.suffix = self.path.suffix.lower()
-        self.files: dict[Path, bytes] = {}
-        try:
-            self._collect(self.path)
-        except OSError as error:
-            raise InputError(f"cannot read {error.filename}: {error.strerror}", KEY) from error
-
-    def _collect(self, path: Path) -> None:
-        """Read a file and those that it names: quoted in a script, or imported from beside it."""
-        content = self.files[path] = path.read_bytes()
-        if path.suffix.lower() not in (".geo", ".py"):
-            return
-        text = content.decode(errors="replace")
-        names = re.findall(r"""["']([^"'\n\0]{1,200}\.\w+)["']""", text)
-        names += [f"{name}.py" for name in re.findall(r"^\s*(?:from|import)\s+(\w+)", text, re.MULTILINE)]
-        written = re.findall(r"""(?:Save|write)\s*\(?\s*["']([^"'\n]+)""", text)
-        for name in names:
-            other = Path(os.path.abspath(path.parent / name))
-            if name not in written and other not in self.files and os.path.isfile(other):
-                self._collect(other)
+        paths = with_imports(self.path) if function else [self.path]
+        for script in paths:
+            paths += [named for named in dict.fromkeys(_named_in(script)) if named not in paths]
+        self.bundle = Bundle.of(Path(os.path.commonpath([path.parent for path in paths])), paths)
 
     @property
     def parametric(self) -> bool:
@@ -55,28 +42,16 @@ class Source:
         """Whether the file is a finished mesh."""
         return not self.parametric and self.suffix not in SOLIDS
 
-    @property
-    def digest(self) -> str:
-        return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in self.files.values())).hexdigest()
-
     def reads(self, name: str) -> bool:
         """Whether a parameter of this name can reach the geometry."""
         if self.suffix != ".geo":
             return self.parametric
-        scripts = (content for path, content in self.files.items() if path.suffix.lower() == ".geo")
+        scripts = (file.content for file in self.bundle.files if file.origin.suffix.lower() == ".geo")
         return any(re.search(rb"\b%s\b" % re.escape(name.encode()), content) for content in scripts)
 
     def local(self) -> Path:
         """The main file where it was read, or a copy if it has changed since or this is another machine."""
-        if all(path.is_file() and path.read_bytes() == content for path, content in self.files.items()):
-            return self.path
-        root = Path(os.path.commonpath([path.parent for path in self.files]))
-        folder = Path(_scratch(self.digest).name)
-        for path, content in self.files.items():
-            copy = folder / path.relative_to(root)
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            copy.write_bytes(content)
-        return folder / self.path.relative_to(root)
+        return self.path if self.bundle.intact() else Path(_unpacked(self.bundle).name) / self.bundle.files[0].name
 
     def build(self, gmsh: Any, parameters: Mapping[str, float]) -> None:
         """Fill gmsh's current model with one design."""
@@ -120,7 +95,7 @@ class Source:
     def _call(self, gmsh: Any, function: str, parameters: Mapping[str, float]) -> None:
         path = self.local()
         try:
-            _load(path, function, self.digest)(dict(parameters))
+            _load(path, function, self.bundle)(dict(parameters))
         except InputError:
             raise
         except (Exception, SystemExit) as error:
@@ -154,13 +129,25 @@ class Source:
             model.addPhysicalGroup(dimension, sorted(tags), name=name)
 
 
-@cache
-def _scratch(digest: str) -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix=f"femyield-{digest[:8]}-")
+def _named_in(script: Path) -> list[Path]:
+    """The files whose names a script quotes, apart from those that it writes."""
+    if script.suffix.lower() not in (".geo", ".py"):
+        return []
+    text = read_bytes(script, limits.MODEL_FILE_BYTES).decode(errors="replace")
+    written = re.findall(r"""(?:Save|write)\s*\(?\s*["']([^"'\n]+)""", text)
+    names = [name for name in re.findall(r"""["']([^"'\n\0]{1,200}\.\w+)["']""", text) if name not in written]
+    return [Path(os.path.abspath(script.parent / name)) for name in names if os.path.isfile(script.parent / name)]
 
 
 @cache
-def _load(path: Path, function: str, digest: str) -> Callable[[dict[str, float]], object]:
+def _unpacked(bundle: Bundle) -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory(prefix="femyield-")
+    bundle.unpack(Path(folder.name))
+    return folder
+
+
+@cache
+def _load(path: Path, function: str, bundle: Bundle) -> Callable[[dict[str, float]], object]:
     """The user's function, read once for each content of its files."""
     sys.path.insert(0, str(path.parent))
     try:

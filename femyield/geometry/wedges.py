@@ -12,7 +12,6 @@ SINGULAR = 0.78
 """A field that grows as r^(ν-1) counts as singular below this ν. The facets of a coarse circle stay above it."""
 
 _AT_EDGE = np.array([[f for f, face in enumerate(FACES[3]) if set(edge) <= set(face)] for edge in EDGES[3]])
-_OFF_EDGE = np.array([[v for v in range(4) if v not in edge] for edge in EDGES[3]])
 
 
 def components(count: int, pairs: np.ndarray) -> np.ndarray:
@@ -29,16 +28,10 @@ def singular_edges(mesh: Mesh, electric: np.ndarray) -> np.ndarray:
     """
     topology = mesh.topology
     wall = electric | topology.outer
-    on_wall = np.zeros(len(topology.edges), dtype=bool)
-    on_wall[topology.face_edges[wall]] = True
-    cell, local = np.nonzero(on_wall[topology.cell_edges])  # one slice of a wedge each
+    cell, local = np.nonzero(topology.edges_of(wall)[topology.cell_edges])  # one slice of a wedge each
     edge = topology.cell_edges[cell, local]
     sides = topology.cell_faces[cell[:, None], _AT_EDGE[local]]
-
-    start, end = mesh.points[topology.edges[edge]].transpose(1, 0, 2)
-    spokes = mesh.points[topology.cells[cell[:, None], _OFF_EDGE[local]]] - start[:, None]
-    a, b = np.cross((end - start)[:, None], spokes).transpose(1, 0, 2)
-    angle = np.arctan2(np.linalg.norm(np.cross(a, b), axis=1), np.einsum("ij,ij->i", a, b))
+    angle = mesh.dihedral(cell, local)
 
     # Two slices are of one wedge if they meet in a face that is no wall.
     piece, side = np.nonzero(~wall[sides])

@@ -58,7 +58,7 @@ class FemModel:
         return len(self.settings.ports)
 
     def files(self) -> list[Path]:
-        return list(self.source.files)
+        return [file.origin for file in self.source.bundle.files]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -66,7 +66,9 @@ class FemModel:
         mesh = self.meshes.nominal
         physics = replace(self.settings, geometry=Path(), cost="sweep", solver="auto")
         rounded = np.round(mesh.points / mesh.size, 9) + 0.0
-        return digest("fem", REVISION, self.source.digest, physics, mesh.topology.cells.tobytes(), rounded.tobytes())
+        return digest(
+            "fem", REVISION, self.source.bundle.digest, physics, mesh.topology.cells.tobytes(), rounded.tobytes()
+        )
 
     @cached_property
     def wavelengths(self) -> dict[str, float]:
@@ -156,10 +158,10 @@ class FemModel:
         finer = replace(self.settings, refine=self.settings.refine * REFINEMENT)
         return FemModel(finer, self.space, self.frequencies)
 
-    def mesh_error(self, coarse: np.ndarray, fine: np.ndarray, checks: Checks, refined: FemModel) -> MeshError:
+    def mesh_error(self, coarse: np.ndarray, fine: np.ndarray, checks: Checks, refined_unknowns: int) -> MeshError:
         """From the nominal design's S on `checks.grid`, on this mesh and on the refined model's."""
         change = np.abs(np.abs(checks.pick(fine)) - np.abs(checks.pick(coarse)))
-        return MeshError(self.unknowns, refined.unknowns, ERROR_FACTOR * change)
+        return MeshError(self.unknowns, refined_unknowns, ERROR_FACTOR * change)
 
     def parts(self) -> list[Part]:
         mesh, layout = self.meshes.nominal, self.solver.layout
