@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from femyield.bundle import digest
-from femyield.errors import RunError
+from femyield.errors import InputError, RunError
 from femyield.evaluation.dispatch import Dispatcher, Ledger
 from femyield.evaluation.evaluator import Evaluator
 from femyield.evaluation.folder import STORE, Owner, claimed, locked

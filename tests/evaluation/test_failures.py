@@ -115,3 +115,9 @@ def test_a_probe_that_fails_is_no_failed_solve(toy):
             [0.1 + 0.3j, 0.1 + 0.1j]
         )
         assert not oracle.ledger.failures
+
+
+def test_a_sample_too_large_for_the_memory_is_refused_before_it_is_drawn(toy, monkeypatch):
+    monkeypatch.setattr("femyield.session.available_memory", lambda: 10**8)
+    with pytest.raises(InputError, match=r"estimator\.samples: 10,000,000 samples need 0\.5 GB"):
+        toy.estimate(samples=10**7)
