@@ -19,7 +19,7 @@ ALLOWED = {
     "fem": {"geometry", "problem"},
     "models": {"fem", "geometry", "problem"},
     "evaluation": {"models", "problem"},
-    "study": {"estimators", "models", "problem"},
+    "study": {"estimators", "fem", "models", "problem"},
 }
 EXCEPTIONS = {("problem/result.py", "report")}  # a result draws itself in a notebook
 SILENT = ("problem", "estimators", "analysis", "geometry", "fem", "models")

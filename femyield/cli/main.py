@@ -5,14 +5,20 @@ import io
 import signal
 import sys
 from collections.abc import Callable
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
 
 from femyield import __version__
+from femyield.cli.center import center
+from femyield.cli.check import check
+from femyield.cli.compare import compare
+from femyield.cli.new import new
+from femyield.cli.report import report
+from femyield.cli.run import run
+from femyield.cli.solve import solve
 from femyield.cli.summary import printable
+from femyield.cli.verify import verify
 from femyield.errors import FemyieldError, InputError
 
 app = typer.Typer(
@@ -58,9 +64,8 @@ def _explained(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _name in ("run", "solve", "check", "verify", "center", "compare", "report", "new"):
-    if find_spec(f"femyield.cli.{_name}"):
-        app.command()(_explained(getattr(import_module(f"femyield.cli.{_name}"), _name)))
+for _command in (run, solve, check, verify, center, compare, report, new):
+    app.command()(_explained(_command))
 
 
 def main() -> None:
