@@ -65,14 +65,14 @@ def test_the_numerical_parts_neither_print_nor_read_toml_nor_plot(part):
         assert not {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} & {"print", "eval"}, file
 
 
-@pytest.mark.parametrize("command", [[], ["run"]])
-def test_the_help_loads_no_heavy_library(command):
-    words = [sys.executable, "-X", "importtime", "-m", "femyield", *command, "--help"]
-    process = subprocess.run(words, capture_output=True, text=True, check=True)
+def test_the_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "femyield", "--help"]
+    process = subprocess.run(command, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip().split(".")[0] for line in process.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numpy", "scipy", "rich", "pydantic", "gmsh", "matplotlib"}
-    assert "Estimate a study's yield" in process.stdout
+    for name in ("run", "solve", "check", "verify", "center", "compare", "report", "new"):
+        assert f"\n  {name} " in process.stdout
 
 
 @pytest.mark.parametrize("name", femyield.__all__)

@@ -30,7 +30,7 @@ app = typer.Typer(
 )
 
 
-def _print_version(asked: bool | None) -> None:
+def _print_version(asked: bool) -> None:
     if asked:
         typer.echo(f"femyield {__version__}")
         raise typer.Exit
@@ -39,9 +39,8 @@ def _print_version(asked: bool | None) -> None:
 @app.callback(epilog="Start with: femyield run waveguide")
 def _options(
     version: Annotated[
-        bool | None,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit."),
-    ] = None,  # Typer would import pydantic to check a False
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
 ) -> None:
     """What share of the devices that you build will meet their S-parameter specification?"""
 
