@@ -19,6 +19,8 @@ from femyield.problem.estimate import DecidedBy, Estimate, Trust
 from femyield.problem.model import Oracle
 from femyield.problem.parameters import ParameterSpace
 
+WATCHED = 20_000
+"""A larger sample is only predicted in full once this many of it, the least certain, are settled."""
 LEAST_PREDICTIONS = 10
 """A run that the budget cuts short gives no verdict by a surrogate that has been tested less often."""
 
@@ -49,36 +51,44 @@ def decide(
     verdicts = Verdicts(oracle, len(samples))
     explorer = Explorer(learner, samples)
     learner.ratios.clear()  # the trust is that of this sample
-    learner.on_progress = lambda doubtful: verdicts.progress(len(samples) - doubtful)
+    learner.on_progress = lambda doubtful: verdicts.progress(max(len(samples) - doubtful, 0))
 
     if training is not None:
         solves.solve(training)
     explorer.start(settings.training_size)
     verdicts.end_offline()
 
-    def conclude() -> float:
-        while True:
-            settled = learner.settle(samples)
-            if not settled or not (explorer.explore() or learner.surrogate.learn(final=True)):
-                break
-        # Cut short, the surrogate is young and may be too sure of itself: the bounds on the yield must still hold.
-        margin = learner.safety_factor
-        if not settled or not explorer.finished:
-            margin = 2 * margin if len(learner.ratios) >= LEAST_PREDICTIONS else np.inf
-        for rows, calls in calls_in_chunks(learner.surrogate, solves, samples):
-            calls.record(verdicts, rows, DecidedBy.SURROGATE, margin)
-        return margin
-
-    margin = conclude()
+    margin = _conclude(learner, explorer, samples, verdicts)
     found = audit(solves, samples, verdicts, settings.audit)
     if len(found.rows):
         learner.surrogate.learn()
-        margin = conclude()
+        margin = _conclude(learner, explorer, samples, verdicts)
     found.mark(verdicts)
 
     trust = _trust(learner, explorer, verdicts, found, margin)
-    nominal = nominal_sweep(oracle, space.nominal, verdicts.spent)
+    saved = len(samples) * solves.price - verdicts.spent  # the run never costs more than solving every sample
+    nominal = nominal_sweep(oracle, space.nominal, min(verdicts.spent // 4, saved))
     return verdicts.estimate(trust, nominal)
+
+
+def _conclude(learner: Learner, explorer: Explorer, samples: np.ndarray, verdicts: Verdicts) -> float:
+    """Give every sample its verdict under one final surrogate; return the margin that they were given with."""
+    surrogate, watched = learner.surrogate, samples[:WATCHED]
+    while True:
+        while (settled := learner.settle(watched)) and (explorer.explore() or surrogate.learn(final=True)):
+            pass
+        margin = learner.safety_factor
+        if not (settled and explorer.finished):
+            # Cut short, the surrogate is young and may be too sure of itself: the bounds on the yield must hold.
+            margin = 2 * margin if len(learner.ratios) >= LEAST_PREDICTIONS else np.inf
+        for rows, calls in calls_in_chunks(surrogate, learner.solves, samples):
+            calls.record(verdicts, rows, DecidedBy.SURROGATE, margin)
+        doubtful = np.count_nonzero(verdicts.decided_by == DecidedBy.UNDECIDED)
+        if not doubtful or learner.oracle.remaining < 1:
+            return margin
+        watched = samples[np.argsort(verdicts.certainty, kind="stable")[: max(WATCHED, 3 * doubtful)]]
+        learner.solve(watched[:1], learner.calls(watched[:1]).deciding)  # progress, whatever rounding says
+        surrogate.learn()
 
 
 def _trust(learner: Learner, explorer: Explorer, verdicts: Verdicts, found: Audit, margin: float) -> Trust:

@@ -68,7 +68,7 @@ class Calls:
 
 def calls_in_chunks(surrogate: Predictor, solves: Solves, designs: np.ndarray) -> Iterator[tuple[np.ndarray, Calls]]:
     """The calls on any number of designs, in pieces that stay small, each with its rows."""
-    size = max(256, min(4096, 400_000 // len(solves.checks)))
+    size = max(256, min(1024, 400_000 // len(solves.checks)))
     for start in range(0, len(designs), size):
         piece = designs[start : start + size]
         yield np.arange(start, start + len(piece)), Calls.of(solves, piece, *surrogate.predict(piece))

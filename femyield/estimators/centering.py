@@ -24,6 +24,8 @@ from femyield.problem.parameters import ParameterSpace
 
 SEARCH_SAMPLES = 4096
 REFINEMENTS = 15
+NEGLIGIBLE = 0.01
+"""A gain in log odds that is not worth a change of the design."""
 SETTLED = 0.002
 """The search ends when no more than this share of the yield is in doubt, or still to gain."""
 
@@ -205,7 +207,11 @@ class _Search:
             last, position = position, self.odds.climb(position, 1024)
             if self.oracle.remaining < 1 or max(doubt, self.odds.share(position) - self.odds.share(last)) <= SETTLED:
                 break
-        finalists = np.array([self.start, self.odds.climb(position, SEARCH_SAMPLES)])
+        position = self.odds.climb(position, SEARCH_SAMPLES)
+        for axis in np.eye(len(position), dtype=bool):  # a mean whose move gains nothing goes back
+            options = np.array([np.where(axis, self.start, position), position])
+            position = options[(self.odds(options, SEARCH_SAMPLES) + np.array([NEGLIGIBLE, 0])).argmax()]
+        finalists = np.array([self.start, position])
         return finalists[self.odds(finalists, SEARCH_SAMPLES).argmax()]
 
     def _solve_around(self, position: np.ndarray, size: int) -> float:

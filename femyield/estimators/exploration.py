@@ -39,7 +39,7 @@ class Explorer:
         self._passed = False
         self._misses: list[Surprise] = []
         self._leads: list[Surprise] = []
-        self._most = len(samples) // 5  # a small sample is not worth a long search
+        self._most = len(samples) * self.solves.price // 5  # a small sample is not worth a long search
 
     def _standard(self, designs: np.ndarray) -> np.ndarray:
         return (designs - self._centre) / self._scales
@@ -56,12 +56,18 @@ class Explorer:
     def start(self, size: int | None) -> None:
         """Solve the first designs: the centre, the tails, and the gaps between them."""
         dimensions = self.x.shape[1]
-        size = size or max(8 + 2 * dimensions, min(FIRST_SOLVES[self.learner.oracle.cost], self._most))
-        rows = tail_rows(self.x, min(size, 8 + 2 * dimensions))
+        oracle, tails = self.learner.oracle, 8 + 2 * dimensions
+        size = size or max(tails, min(FIRST_SOLVES[oracle.cost], self._most))
+        # Half of a tight budget is kept for testing the surrogate, without which it gives no verdict.
+        size = int(
+            min(size, max(4, oracle.remaining / 2 / (2 * len(self.surrogate.bands) if self.by_frequency else 1)))
+        )
+        rows = tail_rows(self.x, min(size, tails))
         rows = np.append(rows, covering_rows(self.x, self.x[rows], size - len(rows)))
-        if not self.by_frequency:
+        whole = not self.by_frequency or len(rows) < min(size, tails)  # too few designs to learn from
+        if whole:
             self.solves.solve(self.samples[rows])
-        for band in self.surrogate.bands if self.by_frequency else ():
+        for band in () if whole else self.surrogate.bands:
             at = np.unique(self.solves.checks.at[band.columns])
             if len(at) > 12:  # a fine grid suggests narrow features, which a scan of one design shows
                 scan = at[np.linspace(0, len(at) - 1, min(len(at), 25)).round().astype(int)]
@@ -132,7 +138,9 @@ class Explorer:
             turned = [each for each in self.surprises(phase=True) if each.margin > each.spread]
         small = [each for each in self.surprises() + self._misses if each.error < abs(each.margin)]
         leads = [each for each in turned + small if self._is_lead(each)]
-        if len(self._leads) >= (LEADS if self.by_frequency or len(self.solves) < 100 else 1):  # only a trail that grows warmer is followed further
+        if len(self._leads) >= (
+            LEADS if self.by_frequency or len(self.solves) < 100 else 1
+        ):  # only a trail that grows warmer is followed further
             leads = [each for each in leads if each.error > 2 * max(lead.error for lead in self._leads)]
         if not leads:
             return NOTHING

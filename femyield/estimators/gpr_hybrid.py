@@ -68,6 +68,7 @@ class _Run:
         self.critical: list[tuple[np.ndarray, np.ndarray]] = []
         """The rows solved since the last update, and what came of them (the paper's C_j)."""
         self.ratios = [np.empty(0)]
+        self._cut_short = False
 
     def _derive(self, designs: np.ndarray) -> float:
         """The safety factor from test points: the largest ratio of true to predicted error, and at least 2."""
@@ -103,10 +104,13 @@ class _Run:
         while True:
             calls = self._calls(rows)
             critical = calls.certainty < self.safety_factor
-            if not critical.any() or self.oracle.remaining < 1:
+            self._cut_short |= bool(critical.any()) and self.oracle.remaining < 1
+            if not critical.any() or self._cut_short:
                 break
             self._solve(rows[critical], calls.deciding[critical], calls.solved[critical])
-        calls.record(self.verdicts, rows, DecidedBy.SURROGATE, self.safety_factor)
+        # Once the budget is spent the margin is doubled, so that the bounds on the yield hold.
+        margin = self.safety_factor * (2 if self._cut_short else 1)
+        calls.record(self.verdicts, rows, DecidedBy.SURROGATE, margin)
         self.verdicts.progress()
         return waiting[len(rows) :]
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr
 
+from femyield.estimators.batches import Belief, choose_batch
 from femyield.estimators.calls import Calls, calls_in_chunks
 from femyield.estimators.settings import EstimatorSettings
 from femyield.estimators.surrogate.bands import Surrogate
@@ -24,10 +24,13 @@ class Learner:
         self.solves, self.oracle, self.surrogate = surrogate.solves, surrogate.solves.oracle, surrogate
         self.batch_size = settings.batch_size
         # The margin follows the errors of the solves in any case, which is all that "auto" can ask for.
-        self.safety_factor = SAFETY_FACTOR if settings.safety_factor in (None, "auto") else float(settings.safety_factor)
+        self.safety_factor = (
+            SAFETY_FACTOR if settings.safety_factor in (None, "auto") else float(settings.safety_factor)
+        )
         self.ratios: list[float] = []
         """The error over σ of each prediction that was then solved."""
         self.made = 0
+        """The solves that it has asked for."""
         self.on_progress: Callable[[int], None] = lambda doubtful: None
 
     def calls(self, designs: np.ndarray) -> Calls:
@@ -78,39 +81,20 @@ class Learner:
                 return
 
     def choose(self, designs: np.ndarray, certainty: np.ndarray, deciding: np.ndarray, size: int) -> np.ndarray:
-        """The next batch among doubtful designs: each is the one that most lowers the doubt that the others leave."""
+        """The rows of the next batch among doubtful designs, each to be solved at its deciding check."""
         if size > POOL // 2:
             return np.argsort(certainty, kind="stable")[:size]
-        surrogate, checks = self.surrogate, self.solves.checks
-        x, bands = surrogate.standard(designs), surrogate.band_of[deciding]
+        x, frequencies = self.surrogate.standard(designs), self.solves.checks.frequencies[deciding]
+        bands = self.surrogate.band_of[deciding]
         with one_thread():
-            # Row i: the covariance of i's deciding check with what a solve of each other design would show of it.
-            blocks = {}
+            beliefs = []
             for band in np.unique(bands):
-                covariance, noise = surrogate.bands[band].covariance(x, checks.frequencies[deciding])
-                informs = bands == band if self.oracle.cost == "frequency" else np.ones(len(x), dtype=bool)
-                blocks[band] = covariance * np.outer(informs, informs), noise
-            chosen: list[int] = []
-            certainty = certainty.copy()
-            while len(chosen) < size and (certainty < 1.5 * self.safety_factor).any():
-                left = np.empty((len(x), len(x)))  # the share of i's variance that solving j leaves
-                for band, (covariance, noise) in blocks.items():
-                    variance = np.diag(covariance).clip(0) + noise + 1e-300
-                    mine = bands == band
-                    left[mine] = 1 - (covariance[mine] / variance[mine, None]) * (covariance[mine] / variance)
-                left = left.clip(1e-6, 1)
-                np.fill_diagonal(left, 1e-6)
-                doubt = ndtr(-certainty)
-                gain = doubt @ (1 - left) * np.sqrt(doubt)
-                gain[chosen] = -1
-                best = int(gain.argmax())
-                chosen.append(best)
-                certainty /= np.sqrt(left[:, best])
-                certainty[best] = np.inf
-                for covariance, noise in blocks.values():
-                    column = covariance[best].copy()
-                    covariance -= np.outer(column, column / (max(column[best], 0) + noise + 1e-300))
-        return np.array(chosen)
+                covariance, noise = self.surrogate.bands[band].covariance(x, frequencies)
+                mine = bands == band
+                if self.oracle.cost == "frequency":  # a sweep informs every band, a single frequency only its own
+                    covariance *= np.outer(mine, mine)
+                beliefs.append(Belief(mine, covariance, noise))
+            return choose_batch(beliefs, certainty, size, 1.5 * self.safety_factor)
 
     def solve(self, designs: np.ndarray, deciding: np.ndarray, demand: bool = True) -> tuple[np.ndarray, ...]:
         """Solve each design at its deciding check, and return the prediction's error, that over σ, and the margin.

@@ -43,7 +43,9 @@ def linearization(oracle: Oracle, space: ParameterSpace, samples: np.ndarray, se
     plane = _Plane(space.nominal, values[0], (values[1:] - values[0]) / np.where(steps > 0, steps, 1)[:, None])
     for rows, calls in calls_in_chunks(plane, solves, samples):
         calls.record(verdicts, rows, DecidedBy.LINEARIZATION)
-    verdicts.warnings.append("Nothing checks the error of the linearisation: the yield can be far outside its interval.")
+    verdicts.warnings.append(
+        "Nothing checks the error of the linearisation: the yield can be far outside its interval."
+    )
     found = audit(solves, samples, verdicts, settings.audit)
     found.mark(verdicts)
     if len(found.rows) and not found.corrected:

@@ -8,11 +8,10 @@ from femyield.problem.estimate import Sweep
 from femyield.problem.model import Oracle
 
 POINTS = 200
-SHARE = 0.25
-"""A model that charges by frequency is only asked if that adds no more than this to the run's cost."""
 
 
-def nominal_sweep(oracle: Oracle, design: np.ndarray, spent: int) -> Sweep | None:
+def nominal_sweep(oracle: Oracle, design: np.ndarray, allowed: int) -> Sweep | None:
+    """None if it would take more than `allowed` evaluations, or the model cannot give it."""
     grid = oracle.checks.grid
     gaps = np.diff(grid)
     parts = np.full(len(gaps), 2)
@@ -21,7 +20,7 @@ def nominal_sweep(oracle: Oracle, design: np.ndarray, spent: int) -> Sweep | Non
     between = (start + gap * np.arange(count) / count for start, gap, count in zip(grid, gaps, parts, strict=False))
     frequencies = np.concatenate([*between, grid[-1:]])
     price = len(frequencies) if oracle.cost == "frequency" else 1
-    if price > min(oracle.remaining, SHARE * spent):
+    if price > min(oracle.remaining, allowed):
         return None
     s = oracle.probe(design, frequencies)
     return None if s is None else Sweep(frequencies, s)

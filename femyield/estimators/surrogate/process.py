@@ -73,7 +73,7 @@ def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 class Process:
-    """The posterior for `y`, (points, outputs) and real or complex. Each point's noise variance scales with `weights`."""
+    """The posterior for `y`, (points, outputs) and real or complex. `weights` scale each point's noise variance."""
 
     def __init__(
         self, kernel: Kernel, x: np.ndarray, y: np.ndarray, weights: np.ndarray, correlation: np.ndarray | None = None
@@ -171,9 +171,7 @@ def tuned(start: Kernel, x: np.ndarray, y: np.ndarray, weights: np.ndarray, step
     return unpack(minimize(cost, theta, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x)
 
 
-def _evidence(
-    kernel: Kernel, x: np.ndarray, y: np.ndarray, weights: np.ndarray
-) -> tuple[float, np.ndarray]:
+def _evidence(kernel: Kernel, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
     """Minus the restricted log likelihood of an average output, and its gradient by the kernel's numbers."""
     features = kernel.features(x)
     squared = squared_distances(features, features)

@@ -1,0 +1,132 @@
+"""The adaptive method with its default settings, every verdict compared with brute force.
+
+  verdicts   evaluations and wrong verdicts over many samples of each model
+  peers      beside the paper's method and OpenTURNS' AK-MCS, on the same samples
+  hard       models that are not smooth, or that hide a failure region
+  million    time and memory for 1,000,000 samples of the waveguide
+
+The filter needs the CST results of the paper's authors in $FEMYIELD_CST_DATA. Seconds are those of the processor.
+"""
+
+from __future__ import annotations
+
+import argparse
+import resource
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import yield_cases as cases
+from paper import print_table
+from yield_cases import Case
+
+Trial = tuple[np.ndarray, int]
+"""A sample and the estimator's seed."""
+
+
+def drawn(case: Case, seeds: int) -> list[Trial]:
+    return [(case.space.draw(2500, seed), seed) for seed in range(seeds)]
+
+
+def models(seeds: int) -> Iterator[tuple[str, Case, list[Trial]]]:
+    yield "waveguide", cases.waveguide(), drawn(cases.waveguide(), 4 * seeds)
+    if recorded := cases.cst_filter():
+        case, designs = recorded
+        yield "CST filter", case, [(half, seed) for seed in range(seeds) for half in np.split(designs, 2)]
+    for name, case in {
+        "narrow resonance": cases.resonance(),
+        "13 parameters": cases.ladder(),
+        "noise of 1e-3": cases.with_noise(cases.transformer(), 1e-3),
+        "second failure region": cases.second_region(),
+    }.items():
+        yield name, case, drawn(case, seeds)
+
+
+def hard_models(seeds: int) -> Iterator[tuple[str, Case, list[Trial]]]:
+    for name, case in {
+        "waveguide, 201 frequencies": cases.waveguide(201),
+        "jump": cases.jump(),
+        "nothing but noise": cases.noise_only(),
+        "second failure region": replace(cases.second_region(), cost="frequency"),
+        "island": cases.island(),
+        "island, by frequency": replace(cases.island(), cost="frequency"),
+    }.items():
+        yield name, case, drawn(case, seeds)
+
+
+def verdicts(chosen: Iterator[tuple[str, Case, list[Trial]]]) -> None:
+    def row(name: str, case: Case, trials: list[Trial]) -> list[object]:
+        runs = []
+        for samples, seed in trials:
+            start = time.process_time()
+            estimate, spent = case.run(samples, seed=seed)
+            seconds, truth = time.process_time() - start, case.truth(samples)
+            wrong = np.count_nonzero(estimate.accepted != truth)
+            runs.append((truth.mean(), spent, wrong, bool(estimate.warnings), seconds))
+        yields, spent, wrong, warned, seconds = np.transpose(runs)
+        costs = f"{np.median(spent):g} ({spent.min():g} to {spent.max():g})"
+        errors = f"{wrong.sum():g} of {2500 * len(runs):,}"
+        return [
+            name,
+            case.cost,
+            len(runs),
+            f"{yields.mean():.1%}",
+            costs,
+            errors,
+            int(warned.sum()),
+            f"{np.median(seconds):.1f}",
+        ]
+
+    header = "model", "charges by", "runs", "yield", "median evaluations", "wrong verdicts", "warned", "seconds"
+    print_table("adaptive, 2,500 samples", header, (row(*model) for model in chosen))
+
+
+def peers() -> None:
+    from ak_mcs import ak_mcs
+
+    def rows() -> Iterator[list[object]]:
+        for name, case, trials in models(1):
+            samples, seed = trials[0]
+            # The filter can only be replayed at recorded designs.
+            training = cases.cst_filter()[1][2500:2530] if name == "CST filter" else None
+            cells = []
+            for method in "adaptive", "gpr-hybrid", "AK-MCS":
+                start = time.process_time()
+                if method == "AK-MCS":
+                    accepted, spent = ak_mcs(case, samples, seed)
+                else:
+                    estimate, spent = case.run(samples, training if method == "gpr-hybrid" else None, method=method)
+                    accepted = estimate.accepted
+                seconds = time.process_time() - start
+                cells.append(f"{spent} / {np.count_nonzero(accepted != case.truth(samples))} / {seconds:.1f}")
+            yield [name, *cells]
+
+    print_table("evaluations / wrong verdicts / seconds", ["model", "adaptive", "gpr-hybrid", "AK-MCS"], rows())
+
+
+def million() -> None:
+    case = cases.waveguide()
+    samples = case.space.draw(1_000_000, 0)
+    start = time.process_time()
+    estimate, spent = case.run(samples)
+    seconds, memory = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    wrong = np.count_nonzero(estimate.accepted != case.truth(samples))
+    print(f"{estimate.accepted.mean():.2%}: {spent} evaluations, {wrong} wrong, {seconds:.0f} s, {memory:.0f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("part", choices=["verdicts", "peers", "hard", "million"])
+    parser.add_argument("--seeds", type=int, default=5, help="for each sample; the waveguide gets four times as many")
+    arguments = parser.parse_args()
+    {
+        "verdicts": lambda: verdicts(models(arguments.seeds)),
+        "peers": peers,
+        "hard": lambda: verdicts(hard_models(arguments.seeds)),
+        "million": million,
+    }[arguments.part]()
+
+
+if __name__ == "__main__":
+    main()

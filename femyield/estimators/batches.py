@@ -1,0 +1,56 @@
+"""A batch of solves that teach different things.
+
+What a solve does to a Gaussian process's variance is known before its result is. So each solve is chosen as if the
+earlier ones of its batch were already made.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+
+@dataclass
+class Belief:
+    """One process's posterior among the candidates."""
+
+    mine: np.ndarray
+    """True for the candidates whose verdict hangs on this process."""
+    covariance: np.ndarray
+    noise: float
+
+    def explained(self, noise: float) -> np.ndarray:
+        """(mine, candidates): the share of one's variance that solving the other removes."""
+        variance = np.diag(self.covariance).clip(0) + noise + 1e-300
+        rows = self.covariance[self.mine]
+        return ((rows / variance[self.mine, None]) * (rows / variance)).clip(0, 1 - 1e-6)
+
+    def condition(self, solved: int) -> None:
+        column = self.covariance[solved].copy()
+        self.covariance -= np.outer(column, column / (max(column[solved], 0) + self.noise + 1e-300))
+
+
+def choose_batch(beliefs: list[Belief], certainty: np.ndarray, size: int, enough: float) -> np.ndarray:
+    """At most `size` candidates, and fewer if they would leave all others `enough` σ from their limits."""
+    certainty, novelty = certainty.copy(), np.ones(len(certainty))
+    explained, likeness = np.empty((2, len(certainty), len(certainty)))
+    for belief in beliefs:
+        likeness[belief.mine] = belief.explained(0.0)
+    chosen: list[int] = []
+    while len(chosen) < size and (certainty < enough).any():
+        for belief in beliefs:
+            explained[belief.mine] = belief.explained(belief.noise)
+        np.fill_diagonal(explained, 1 - 1e-6)
+        doubt = ndtr(-certainty)
+        gain = doubt @ explained * np.sqrt(doubt) * novelty  # the doubt that it removes, and its own
+        gain[chosen] = -1
+        best = int(gain.argmax())
+        chosen.append(best)
+        certainty /= np.sqrt(1 - explained[:, best])
+        certainty[best] = np.inf
+        novelty *= 1 - likeness[:, best]  # under noise a twin stays in doubt, but it can wait
+        for belief in beliefs:
+            belief.condition(best)
+    return np.array(chosen, dtype=int)

@@ -1,0 +1,76 @@
+"""The adaptive method's Gaussian process, against scikit-learn, finite differences and brute force."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
+
+from femyield.estimators.surrogate.fit import Selection
+from femyield.estimators.surrogate.process import Kernel, Process, _evidence
+from femyield.estimators.surrogate.warps import WARPS, Reciprocal
+
+X = np.random.default_rng(0).normal(size=(25, 3))
+Y = np.column_stack([np.sin(X[:, 0]) + X[:, 1] * X[:, 2], np.cos(X[:, 1])])
+ONES = np.ones(len(X))
+
+
+def kernel(rough, frequency=False):
+    return replace(
+        Kernel.initial(3 - frequency, frequency), rough=rough, log_rates=np.log([0.5, 0.3, 0.8]), log_noise=-7
+    )
+
+
+@pytest.mark.parametrize("rough", [False, True])
+def test_the_posterior_is_scikit_learns(rough):
+    ours, new = Process(kernel(rough), X, Y, ONES), X[:5] + 0.3
+    lengths = [2, 1 / 0.3, 1.25]
+    # A constant of huge variance stands for the unknown mean.
+    prior = ConstantKernel(1e6) + (Matern(lengths, nu=1.5) if rough else RBF(lengths))
+    theirs = GaussianProcessRegressor(prior, alpha=np.exp(-7), optimizer=None).fit(X, Y[:, 0])
+    mean, covariance = theirs.predict(new, return_cov=True)
+    cross = ours.kernel(new, X)
+    assert ours.values(new, cross)[:, 0] == pytest.approx(mean, abs=1e-5)
+    assert ours.spread(cross) == pytest.approx(np.diag(covariance), abs=1e-6)
+    assert ours.covariance(new) == pytest.approx(covariance, abs=1e-6)
+
+
+def test_leaving_one_out_in_closed_form_is_leaving_it_out():
+    y, turning = Y[:, :1] + 1j * Y[:, 1:], replace(kernel(False), turns=np.array([0.3, 0, -1]))
+    mean, spread = Process(turning, X, y, ONES).left_out()
+    rest = Process(turning, X[1:], y[1:], ONES[1:])
+    cross = turning(X[:1], X[1:])
+    assert mean[0] == pytest.approx(rest.values(X[:1], cross)[0])
+    assert spread[0] == pytest.approx(rest.spread(cross)[0])
+
+
+@pytest.mark.parametrize("rough", [False, True])
+@pytest.mark.parametrize("frequency", [False, True])
+@pytest.mark.parametrize("y", [Y, Y * np.exp(1j * X[:, :1])], ids=["real", "complex"])
+def test_the_gradient_of_the_evidence(rough, frequency, y):
+    count = 3 - frequency
+    weights = 1 + X[:, 0] ** 2
+
+    def evidence(theta):
+        rates, direction, turns, noise = np.split(theta, [3, 3 + count, 6 + count])
+        return _evidence(Kernel(rough, rates, direction, turns, noise[0], frequency), X, y, weights)
+
+    theta = np.append(np.linspace(-0.8, 0.4, 6 + count), -4)
+    differences = [(evidence(theta + h)[0] - evidence(theta - h)[0]) / 2e-5 for h in 1e-5 * np.eye(len(theta))]
+    assert evidence(theta)[1] == pytest.approx(differences, abs=1e-4)
+
+
+@pytest.mark.parametrize("warp", WARPS, ids=str)
+@pytest.mark.parametrize("level", [0.1, 0.9])
+def test_a_warps_secant_leads_to_the_nearest_point_of_the_limit(warp, level):
+    s = np.array([0.05 + 0.02j, -0.3j, 0.6 + 0.7j, -0.99])
+    w, circle = warp.forward(s), warp.forward(level * np.exp(1j * np.linspace(0, 2 * np.pi, 100_001)))
+    distance = np.abs(w[:, None] - circle).min(axis=1)
+    assert np.abs(warp.inverse(w)) == pytest.approx(np.abs(s))
+    assert warp.secant(w, np.full(4, level)) * distance == pytest.approx(np.abs(np.abs(s) - level), rel=1e-4)
+
+
+def test_a_sharp_resonance_is_modelled_by_its_reciprocal():
+    s = 1 - 0.9 / (1 + 8j * (X[:, :1] + 0.5 * X[:, 1:2]))
+    assert Selection(3, frequency=False).best(X, s).warp == Reciprocal(1.0)
