@@ -9,7 +9,7 @@ from pathlib import Path
 
 from measuring import measure
 
-samples = sys.argv[1] if sys.argv[1:] else 700
+samples = sys.argv[1] if sys.argv[1:] else 500
 with tempfile.TemporaryDirectory() as folder:
     times, verdicts = [], []
     for count in (1, 2):
