@@ -33,7 +33,9 @@ def models(seeds: int) -> Iterator[tuple[str, Case, list[Trial]]]:
     yield "waveguide", cases.waveguide(), drawn(cases.waveguide(), 4 * seeds)
     if recorded := cases.cst_filter():
         case, designs = recorded
-        yield "CST filter", case, [(half, seed) for seed in range(seeds) for half in np.split(designs, 2)]
+        # The method draws no random numbers, so each seed after the first shuffles the sample.
+        orders = [np.arange(2500), *(np.random.default_rng(seed).permutation(2500) for seed in range(1, seeds))]
+        yield "CST filter", case, [(half[order], 0) for order in orders for half in np.split(designs, 2)]
     for name, case in {
         "narrow resonance": cases.resonance(),
         "13 parameters": cases.ladder(),

@@ -8,6 +8,7 @@ import numpy as np
 
 from femyield.estimators.calls import calls_in_chunks
 from femyield.estimators.exploration import Explorer
+from femyield.estimators.inheritance import inherit
 from femyield.estimators.learner import Learner
 from femyield.estimators.nominal import nominal_sweep
 from femyield.estimators.settings import EstimatorSettings
@@ -32,10 +33,7 @@ def adaptive(
     solves = Solves(oracle, samples.shape[1])
     scales = samples.std(axis=0)
     surrogate = Surrogate(solves, samples.mean(axis=0), np.where(scales > 1e-9 * space.scales, scales, space.scales))
-    designs, values = oracle.known()
-    reach = np.abs(surrogate.standard(samples)).max(axis=0) + 1
-    near = (np.abs(surrogate.standard(designs)) <= reach).all(axis=1)
-    solves.adopt(designs[near], values[near])
+    inherit(surrogate, samples, reach=np.abs(surrogate.standard(samples)).max(axis=0) + 1)
     return decide(Learner(surrogate, settings), space, samples, settings, training)
 
 

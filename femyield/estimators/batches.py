@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+ROUNDING = 1e-13
+
 
 @dataclass
 class Belief:
@@ -23,13 +25,13 @@ class Belief:
 
     def explained(self, noise: float) -> np.ndarray:
         """(mine, candidates): the share of one's variance that solving the other removes."""
-        variance = np.diag(self.covariance).clip(0) + noise + 1e-300
+        variance = np.diag(self.covariance).clip(0) + noise + ROUNDING
         rows = self.covariance[self.mine]
         return ((rows / variance[self.mine, None]) * (rows / variance)).clip(0, 1 - 1e-6)
 
     def condition(self, solved: int) -> None:
         column = self.covariance[solved].copy()
-        self.covariance -= np.outer(column, column / (max(column[solved], 0) + self.noise + 1e-300))
+        self.covariance -= np.outer(column, column / (max(column[solved], 0) + self.noise + ROUNDING))
 
 
 def choose_batch(beliefs: list[Belief], certainty: np.ndarray, size: int, enough: float) -> np.ndarray:

@@ -57,8 +57,9 @@ class Calls:
     def record(self, verdicts: Verdicts, rows: np.ndarray, by: DecidedBy, safety_factor: float = 0.0) -> None:
         """Give verdicts; a sample within `safety_factor` σ of a limit stays undecided."""
         certainty = self.certainty
+        unknown = np.isnan(self.values).any(axis=1) & (certainty == 0)
         decided_by = np.select(
-            [self.failed, np.isinf(certainty), (certainty < safety_factor) | np.isnan(self.values).any(axis=1)],
+            [self.failed, np.isinf(certainty), (certainty < safety_factor) | unknown],
             [DecidedBy.FAILED, DecidedBy.SOLVER, DecidedBy.UNDECIDED],
             by,
         )

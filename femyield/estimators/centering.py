@@ -11,7 +11,8 @@ import numpy as np
 
 from femyield.errors import InputError
 from femyield.estimators.adaptive import decide
-from femyield.estimators.exploration import covering_rows, spread_over
+from femyield.estimators.coverage import covering_rows, spread_over
+from femyield.estimators.inheritance import inherit
 from femyield.estimators.learner import Learner
 from femyield.estimators.settings import EstimatorSettings
 from femyield.estimators.soft_yield import SoftYield
@@ -71,6 +72,7 @@ def center(
     if samples is None:
         samples = space.draw(settings.sample_size, settings.seed, settings.sampling)
     start = oracle.spent
+    inherit(search.learner.surrogate, samples, reach=5.0)
 
     allowance.grant(0.25)
     before = decide(search.learner, space, samples, replace(settings, audit=0))
@@ -147,9 +149,6 @@ class _Search:
         middle[free] = (self.lowest + self.highest) / 2
         solves = Solves(oracle, len(space.names))
         surrogate = Surrogate(solves, middle, np.hypot(space.scales, axes.sum(axis=0) / 5))
-        designs, values = oracle.known()
-        near = (np.abs(surrogate.standard(designs)) <= 5).all(axis=1)
-        solves.adopt(designs[near], values[near])
         self.learner = Learner(surrogate, settings)
         corner = space.draw(SEARCH_SAMPLES, self.seed)
         corner[:, free] += self.lowest - space.nominal[free]

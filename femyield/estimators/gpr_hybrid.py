@@ -99,8 +99,9 @@ class _Run:
         price = (calls.certainty < self.safety_factor).astype(int)
         if self.oracle.cost == "frequency":
             price *= (np.abs(calls.scores) < self.safety_factor).sum(axis=1)
-        count = int(np.searchsorted(np.cumsum(price), room)) + 1 if self.oracle.remaining >= 1 else CHUNK
-        rows = waiting[: min(count, CHUNK)]
+        needed = np.cumsum(price)
+        last = np.searchsorted(needed, min(room, needed[-1])) if needed[-1] and not self._cut_short else CHUNK - 1
+        rows = waiting[: last + 1]
         while True:
             calls = self._calls(rows)
             critical = calls.certainty < self.safety_factor

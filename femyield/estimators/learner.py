@@ -24,9 +24,8 @@ class Learner:
         self.solves, self.oracle, self.surrogate = surrogate.solves, surrogate.solves.oracle, surrogate
         self.batch_size = settings.batch_size
         # The margin follows the errors of the solves in any case, which is all that "auto" can ask for.
-        self.safety_factor = (
-            SAFETY_FACTOR if settings.safety_factor in (None, "auto") else float(settings.safety_factor)
-        )
+        asked = settings.safety_factor
+        self.safety_factor = SAFETY_FACTOR if asked is None or asked == "auto" else asked
         self.ratios: list[float] = []
         """The error over σ of each prediction that was then solved."""
         self.made = 0

@@ -12,16 +12,20 @@ from femyield.estimators.surrogate.process import squared_distances
 from femyield.problem.specification import Checks
 
 MOST_POINTS = 600
+"""The most solves that one process is conditioned on: its cost grows with their cube."""
 SPLIT_POINTS = 240
 SURPRISE = 4.0
 """A left-out error of this many σ marks a place where the process is not to be believed."""
 TOLERATED_RATIO = 1.25
 """Errors up to this many times σ, in root mean square, are chance in so short a record: the margin allows for them."""
 ANCHORS = 12
+"""The least number of frequencies at which a joint process computes its variance."""
 
 
 @dataclass(frozen=True)
 class Surprise:
+    """A solve that lies far from its prediction."""
+
     x: np.ndarray
     """The standardised design."""
     check: int
@@ -31,6 +35,11 @@ class Surprise:
     margin: float
     spread: float
     """A quarter of the range of |S| over the training points."""
+
+    @property
+    def share(self) -> float:
+        """The error as a share of the margin."""
+        return self.error / (abs(self.margin) + 1e-100)
 
 
 class Band:
@@ -69,8 +78,6 @@ class Band:
         else:
             self.fit = Fit(self.fit.warp, self.fit.kernel, x, s)
         self.points = points
-        if self.joint:  # the kernel's factor for frequency, (frequencies, points)
-            self._along = self.fit.kernel.falloff(self.fit.kernel.frequency_distances(self._f, x[:, -1]))
         self._calibrate(self.fit)
         return tune
 
@@ -141,16 +148,21 @@ class Band:
         lower = self._at <= smaller.argmax()
         return [self.columns[lower], self.columns[~lower]]
 
-    def mean(self, x: np.ndarray) -> np.ndarray:
-        """S, (designs, checks of this band)."""
+    def mean(self, x: np.ndarray, rival: bool = False) -> np.ndarray:
+        """S, (designs, checks of this band); with `rival`, as a fit of another kind has it."""
         if (fit := self.fit) is None:
             return np.full((len(x), len(self.columns)), np.nan, dtype=complex)
+        fit = self._selection.rival(fit) if rival else fit
         cross = fit.kernel.falloff(squared_distances(fit.kernel.features(x), fit.kernel.features(fit.x)))
         return fit.warp.inverse(self._warped(fit, x, cross))[:, self._at]
 
+    def _along(self, fit: Fit) -> np.ndarray:
+        """The kernel's factor for frequency, (frequencies, points)."""
+        return fit.kernel.falloff(fit.kernel.frequency_distances(self._f, fit.x[:, -1]))
+
     def _warped(self, fit: Fit, x: np.ndarray, cross: np.ndarray) -> np.ndarray:
         if self.joint:
-            return fit.process.values_across(x, cross, self._f, self._along)
+            return fit.process.values_across(x, cross, self._f, self._along(fit))
         return fit.process.values(x, cross)
 
     def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -195,7 +207,7 @@ class Band:
         anchors = np.arange(len(self._f))
         if len(anchors) > 1.5 * count:
             anchors = np.unique(np.searchsorted(self._f, np.linspace(-1.7, 1.7, count)).clip(max=len(self._f) - 1))
-        spread = np.column_stack([fit.process.spread(cross * self._along[index]) for index in anchors])
+        spread = np.column_stack([fit.process.spread(cross * along) for along in self._along(fit)[anchors]])
         every = np.arange(len(self._f))
         below, above = np.searchsorted(anchors, every, side="right") - 1, np.searchsorted(anchors, every)
         return np.maximum(spread[:, below], spread[:, above])

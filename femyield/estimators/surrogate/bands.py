@@ -47,13 +47,13 @@ class Surrogate:
             tuned = [band.learn(x, self.solves.values, final) for band in self.bands]
         return any(tuned)
 
-    def mean(self, designs: np.ndarray) -> np.ndarray:
-        """The predicted S alone, which is far cheaper than with its σ."""
+    def mean(self, designs: np.ndarray, rival: bool = False) -> np.ndarray:
+        """The predicted S alone, which is far cheaper than with its σ; with `rival`, a second opinion."""
         x = self.standard(designs)
         values = np.empty((len(x), len(self.checks)), dtype=complex)
         with one_thread():
             for band in self.bands:
-                values[:, band.columns] = band.mean(x)
+                values[:, band.columns] = band.mean(x, rival)
         return values
 
     def predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

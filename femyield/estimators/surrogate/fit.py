@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from femyield.estimators.surrogate.process import Kernel, Process, tuned
-from femyield.estimators.surrogate.warps import TINY, WARPS, Identity, Warp
+from femyield.estimators.surrogate.warps import TINY, WARPS, Identity, Power, Warp
 
 TUNING_POINTS = 200
 
@@ -76,7 +76,7 @@ class Selection:
     def __init__(self, parameters: int, frequency: bool) -> None:
         self._initial = Kernel.initial(parameters, frequency)
         self._kernels: dict[Warp, Kernel] = {}
-        self._contenders = WARPS
+        self._contenders = self._ranking = WARPS
         self._all_tried_at = 0
 
     def best(self, x: np.ndarray, s: np.ndarray) -> Fit:
@@ -90,8 +90,15 @@ class Selection:
             fits[rank] = max([fit, *others], key=lambda each: each.score - _handicap(each))
         fits.sort(key=lambda fit: _handicap(fit) - fit.score)
         self._kernels.update((fit.warp, fit.kernel) for fit in fits)
+        if everyone:
+            self._ranking = tuple(fit.warp for fit in fits)
         self._contenders = tuple(fit.warp for fit in fits[:3] if fit.score > fits[0].score - 0.7)
         return fits[0]
+
+    def rival(self, fit: Fit) -> Fit:
+        """The best fit of the other kind: with phase if `fit` has none, and else without."""
+        warp = next(warp for warp in self._ranking if isinstance(warp, Power) != isinstance(fit.warp, Power))
+        return Fit(warp, self._kernels[warp], fit.x, fit.s).retuned(10)
 
     def witness(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
         """The size of the left-out error of S itself, phase and all, at each training point; and its σ."""
