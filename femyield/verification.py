@@ -82,7 +82,7 @@ def _against_closed_form(display: Progress) -> Verification:
     assert study.fem
     exact = waveguide(study.space.design(study.space.nominal), study.checks.grid)
     levels: list[Level] = []
-    failures = []
+    failures: list[str] = []
     for order, sizes in SIZES.items():
         before = None
         for size in sizes:
@@ -144,6 +144,6 @@ def _against_finer_meshes(study: Study, display: Progress) -> Verification:
         decibels = 20 * np.log10(np.maximum([own[closest], best[closest]], 1e-15))
         notes.append(
             f"{spec.quantity} is nearest its limit at {study.checks.frequencies[closest] / study.units.hertz:g} "
-            f"{study.units.frequency}: {decibels[0]:.3f} dB on the study's mesh, and about {decibels[1]:.3f} dB converged."
+            f"{study.units.frequency}: {decibels[0]:.3f} dB on this mesh, about {decibels[1]:.3f} dB converged."
         )
     return Verification(f"{study.title}, on finer meshes", levels, notes=(*model.warnings, *notes))

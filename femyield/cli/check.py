@@ -41,7 +41,8 @@ def _lines(found: "Checkup", units: "Units") -> Iterator[str]:
     yield "\nRegions"
     for region in found.regions:
         kind = f"{region.kind} (default)" if region.default else region.kind
-        yield f"  {region.name:{width}}{kind:15}{region.elements:8,} {'tetrahedra' if kind == 'volume' else 'triangles'}"
+        elements = "tetrahedra" if kind == "volume" else "triangles"
+        yield f"  {region.name:{width}}{kind:15}{region.elements:8,} {elements}"
 
     yield "\nPort modes"
     for mode in found.modes:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from femyield.fem.reference import PAIRS, reference, straight_tables
 from femyield.fem.space import Simplices, Space
@@ -68,8 +69,12 @@ class Symmetric:
     slots: np.ndarray | slice
     """Where its entries stand among those of the whole system."""
 
+    @cached_property
+    def _other_half(self) -> csc_array:
+        return self.half.T
+
     def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
-        return self.half @ vectors + self.half.T @ vectors
+        return self.half @ vectors + self._other_half @ vectors
 
 
 class Pattern:

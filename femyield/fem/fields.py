@@ -32,7 +32,7 @@ def evaluate(mesh: Mesh, space: Space, unknowns: np.ndarray) -> tuple[np.ndarray
 
 
 def write_vtu(path: Path, solver: MeshSolver, mesh: Mesh, media: Media) -> None:
-    """E in V/m and H in A/m, peak values for 1 W into each port: at the cells' centres, and averaged at the vertices."""
+    """E in V/m and H in A/m, peak values for 1 W into each port: at cell centres, and averaged at vertices."""
     import meshio
 
     cells, material = mesh.topology.cells, solver.layout.material

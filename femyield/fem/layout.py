@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def _materials(mesh: Mesh, settings: FemSettings) -> np.ndarray:
     for index, name in enumerate(names):
         key = f"model.materials.{name}"
         if name not in mesh.volumes:
-            raise InputError(f"the geometry has no physical volume '{name}': {suggestion(name, mesh.volumes)}", key)
+            raise InputError(f"the geometry has no physical volume '{name}': {_choices(mesh, name, 3)}", key)
         if len(mesh.volumes[name]) == 0:
             raise InputError("this physical volume is empty: check the tags or the bounding box that select it", key)
         if (other := material[mesh.volumes[name]].max()) >= 0:
@@ -83,7 +84,7 @@ def _materials(mesh: Mesh, settings: FemSettings) -> np.ndarray:
                     f"the volume '{name}' has no material: add {name} = {{ eps_r = … }}", "model.materials"
                 )
         raise InputError(
-            f"the volume at {_place(mesh, int(np.argmin(material)))} has no material, for it is in no physical "
+            f"the volume at {_place(mesh, mesh.topology.cells[np.argmin(material)])} has no material, for it is in no physical "
             "volume: add it to one, or delete it if it is solid metal",
             "model.materials",
         )
@@ -94,7 +95,7 @@ def _check_contacts(mesh: Mesh, material: np.ndarray, names: list[str]) -> None:
     if contact := loose_contact(mesh):
         first, second = (names[material[cell]] for cell in contact)
         raise InputError(
-            f"the volumes '{first}' and '{second}' touch or overlap near {_place(mesh, contact[0])} without sharing "
+            f"the volumes '{first}' and '{second}' touch or overlap near {_place(mesh, mesh.topology.cells[contact[0]])} without sharing "
             f"nodes: give them one common surface ({FRAGMENTS})",
             "model.geometry",
         )
@@ -102,7 +103,7 @@ def _check_contacts(mesh: Mesh, material: np.ndarray, names: list[str]) -> None:
 
 def _surface(mesh: Mesh, name: str, key: str) -> np.ndarray:
     if name not in mesh.surfaces:
-        raise InputError(f"the geometry has no physical surface '{name}': {suggestion(name, mesh.surfaces)}", key)
+        raise InputError(f"the geometry has no physical surface '{name}': {_choices(mesh, name, 2)}", key)
     faces = mesh.surfaces[name]
     if len(faces) == 0:
         raise InputError(f"the physical surface '{name}' is empty: check the tags or the box that select it", key)
@@ -122,5 +123,18 @@ def _check_wave_port(mesh: Mesh, name: str, faces: np.ndarray) -> None:
         raise InputError(f"the port '{name}' is not flat: select one plane cross-section of the line", "model.ports")
 
 
-def _place(mesh: Mesh, cell: int) -> str:
-    return "({:.4g}, {:.4g}, {:.4g})".format(*mesh.points[mesh.topology.cells[cell]].mean(axis=0))
+def _choices(mesh: Mesh, name: str, dimension: int) -> str:
+    """The near name, or else all there are with their places, by which to tell a CAD file's numbered faces apart."""
+    regions, rows = (mesh.surfaces, mesh.topology.faces) if dimension == 2 else (mesh.volumes, mesh.topology.cells)
+    if get_close_matches(name.lower(), [other.lower() for other in regions]) or not regions:
+        return suggestion(name, regions)
+    return "choose from " + ", ".join(
+        f"{n} at {_place(mesh, rows[chosen])}" for n, chosen in regions.items() if len(chosen)
+    )
+
+
+def _place(mesh: Mesh, vertices: np.ndarray) -> str:
+    """The middle of their bounding box."""
+    points = mesh.points[vertices.ravel()]
+    middle = np.round((points.min(axis=0) + points.max(axis=0)) / 2 / mesh.size, 9) * mesh.size + 0.0
+    return "({:.4g}, {:.4g}, {:.4g})".format(*middle)

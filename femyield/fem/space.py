@@ -25,7 +25,7 @@ class Simplices:
 
 
 class Space:
-    """`electric` marks the faces on which the tangential field vanishes, and `singular` lists edges to grade towards."""
+    """`electric` marks the perfectly conducting faces, and `singular` lists edges to grade towards."""
 
     def __init__(self, topology: Topology, order: int, electric: np.ndarray, singular: np.ndarray) -> None:
         self.topology, self.order = topology, order

@@ -108,7 +108,7 @@ class Mesh:
     @cached_property
     def bent(self) -> np.ndarray:
         """True for the curved edges."""
-        return self.bulge.any(axis=1)
+        return np.abs(self.bulge).sum(axis=1) > 0
 
     def determinants(self) -> np.ndarray:
         """Six times each straight cell's volume, with the sign of its orientation."""

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from femyield.errors import InputError
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.morphing import outline
 from femyield.geometry.reading import from_gmsh
-from femyield.geometry.sizing import Sizes, curve_sizes, set_sizes
+from femyield.geometry.session import logged
+from femyield.geometry.sizing import Sizes, curve_sizes, round_sizes, set_sizes
 from femyield.geometry.wedges import singular_edges
 
 OPTIONS = {
@@ -41,11 +43,12 @@ def generate(gmsh: Any, sizes: Sizes, conducting: Callable[[Mesh], np.ndarray]) 
     # Without sizes of their own, gmsh would give the points a tenth of the device's.
     gmsh.option.setNumber("Mesh.MeshSizeFromPoints", int(gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any()))
     size = float(np.linalg.norm(np.ptp(outline(gmsh), axis=0)))
-    set_sizes(gmsh, replace(sizes, largest=max(sizes.largest, size / 12), regions={}), {}, 1.0)
+    rounded = round_sizes(gmsh, sizes, size)
+    set_sizes(gmsh, replace(sizes, largest=max(sizes.largest, size / 12), regions={}), rounded, {}, 1.0)
     draft, number = _mesh(gmsh, MESHERS[0], order=1)
     curves = curve_sizes(gmsh, draft, number, singular_edges(draft, conducting(draft)), sizes.largest)
     sizes.guard(_cubes(draft, sizes))
-    set_sizes(gmsh, sizes, curves, 1 / sizes.refine)
+    set_sizes(gmsh, sizes, rounded, curves, 1 / sizes.refine)
 
     # One sliver can cost two digits of S, and each mesher leaves some where the others do not.
     best = last = MESHERS[0]
@@ -54,7 +57,7 @@ def generate(gmsh: Any, sizes: Sizes, conducting: Callable[[Mesh], np.ndarray]) 
     for mesher in MESHERS[1:]:
         if least > mesher[2]:
             last = mesher
-            with suppress(Exception):  # gmsh raises the base class
+            with suppress(InputError):
                 made = _mesh(gmsh, mesher)
                 if (slivers := _slivers(made[0])) < least / 2:
                     best, least = mesher, slivers
@@ -86,7 +89,8 @@ def _mesh(gmsh: Any, mesher: tuple[int, int, int], order: int = 2) -> tuple[Mesh
     gmsh.option.setNumber("Mesh.Algorithm3D", mesher[0])
     gmsh.option.setNumber("Mesh.OptimizeNetgen", mesher[1])
     gmsh.model.mesh.clear()
-    gmsh.model.mesh.generate(3)
-    if order == 2:
-        gmsh.model.mesh.setOrder(2)
+    with logged(gmsh):
+        gmsh.model.mesh.generate(3)
+        if order == 2:
+            gmsh.model.mesh.setOrder(2)
     return from_gmsh(gmsh)

@@ -96,6 +96,7 @@ class Morphing:
 
         self.corners: dict[int, int] = {}
         self.curves: list[Curve] = []
+        lines = [np.empty((0, 3), dtype=int)]  # each vertex on a straight line, and that line's two ends
         self.surfaces: list[Surface] = []
         self.volumes: list[Follower] = []
         for dimension, tag in gmsh.model.getEntities():
@@ -106,6 +107,8 @@ class Morphing:
                 continue
             if dimension == 0:
                 self.corners[tag] = int(vertices[0])
+            elif dimension == 1 and gmsh.model.getType(1, tag) == "Line" and len(ends := _ends(gmsh, tag)) == 2:
+                lines.append(np.column_stack([vertices, np.tile([self.corners[e] for e in ends], (len(vertices), 1))]))
             elif dimension == 1:
                 (start,), (end,) = gmsh.model.getParametrizationBounds(1, tag)
                 shares = (np.concatenate([parameters[is_vertex], parameters[is_middle]]) - start) / (end - start)
@@ -121,9 +124,12 @@ class Morphing:
                 elif follower:
                     self.volumes.append(follower)
 
+        self.lines = np.vstack(lines).T
+        vertex, start, end = mesh.points[self.lines]
+        self.shares = (np.linalg.norm(vertex - start, axis=1) / np.linalg.norm(end - start, axis=1))[:, None]
         self.slack = _slack(mesh)
         self.mesh = mesh.moved(mesh.points, mesh.bulge * self.slack)
-        self.determinants = mesh.determinants()
+        self.determinants, self.lengths = mesh.determinants(), _lengths(mesh)
 
     def morph(self, gmsh: Any) -> Mesh:
         """The mesh on the design that gmsh now holds."""
@@ -134,6 +140,8 @@ class Morphing:
         points, bulge = mesh.points.copy(), np.zeros_like(mesh.bulge)
         for tag, vertex in self.corners.items():
             points[vertex] = model.getValue(0, tag, [])
+        inner, first, last = self.lines
+        points[inner] = points[first] + self.shares * (points[last] - points[first])
         for curve in self.curves:
             (start,), (end,) = model.getParametrizationBounds(1, curve.tag)
             placed = model.getValue(1, curve.tag, start + curve.shares * (end - start)).reshape(-1, 3)
@@ -157,7 +165,7 @@ class Morphing:
         ratio = moved.determinants() / self.determinants
         if not ratio.min() > max(SQUEEZE * min(float(np.median(ratio)), 1), 0) or moved.distortion().min() <= 0:
             raise MorphError("a cell of the moved mesh collapsed or turned inside out")
-        if (_lengths(moved) > STRETCH * _lengths(mesh)).mean() > 0.01:
+        if (_lengths(moved) > STRETCH * self.lengths).mean() > 0.01:
             raise MorphError("the moved mesh was stretched too far to be accurate")
         return moved
 
@@ -188,9 +196,19 @@ def _project(model: Any, tag: int, points: np.ndarray) -> np.ndarray:
 
 
 def _signature(gmsh: Any) -> tuple[object, ...]:
-    """What must stay for a mesh to fit: the entities, what bounds each, and the physical groups."""
-    bounds = [(entity, gmsh.model.getAdjacencies(*entity)[1].tolist()) for entity in gmsh.model.getEntities()]
-    return bounds, groups(gmsh, 2), groups(gmsh, 3)
+    """What must stay for a mesh to fit: the entities, their kinds, what bounds each, and the physical groups."""
+    entities = gmsh.model.getEntities()
+    extended = [entity for entity in entities if entity[0] > 0]
+    kinds = [gmsh.model.getType(*entity) in ("Line", "Plane") for entity in extended]
+    return entities, kinds, gmsh.model.getBoundary(extended, False, False), groups(gmsh, 2), groups(gmsh, 3)
+
+
+def _ends(gmsh: Any, tag: int) -> list[int]:
+    """A line's two end points; none if it bends, as gmsh lets a line through three points do."""
+    ends = gmsh.model.getAdjacencies(1, tag)[1].tolist()
+    (start,), (end,) = gmsh.model.getParametrizationBounds(1, tag)
+    along = gmsh.model.getValue(1, tag, np.linspace(start, end, 9)).reshape(-1, 3)
+    return ends if np.abs(np.diff(along, 2, axis=0)).max() <= 1e-9 * np.ptp(along, axis=0).max() else []
 
 
 def _slack(mesh: Mesh) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from femyield.errors import InputError
 from femyield.geometry.mesh import Mesh
-from femyield.geometry.session import gmsh_model
+from femyield.geometry.session import gmsh_model, logged
 
 KEY = "model.geometry"
 ONLY_TETRAHEDRA = "the mesh must consist of tetrahedra, all of order 1 or all of order 2 (no Recombine)"
@@ -71,7 +71,8 @@ def from_file(path: Path) -> Mesh:
     if not native:
         return _from_meshio(path)
     with gmsh_model() as gmsh:
-        gmsh.merge(str(path))
+        with logged(gmsh, path):
+            gmsh.merge(str(path))
         return from_gmsh(gmsh)[0]
 
 
@@ -105,7 +106,7 @@ def _named(data: Any, kind: str, dimension: int) -> tuple[np.ndarray, dict[str, 
             for i, start in zip(blocks, starts, strict=False)
             if members[i] is not None
         ]
-        if not name.startswith("gmsh:") and sum(map(len, parts)):
+        if not name.startswith("gmsh:") and any(part.size for part in parts):
             sets[name] = np.concatenate(parts)
     integer = [key for key, values in data.cell_data.items() if values[blocks[0]].dtype.kind in "iu"]
     if integer:

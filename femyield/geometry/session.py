@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from femyield.errors import InputError, RunError
@@ -38,3 +39,25 @@ def gmsh_model() -> Iterator[Any]:
             for _ in range(len(gmsh.model.list()) - len(others)):
                 gmsh.model.remove()
             gmsh.model.setCurrent(current)
+
+
+@contextmanager
+def logged(gmsh: Any, path: Path | None = None) -> Iterator[None]:
+    """For reading the file at `path`, and for meshing: the first error is raised only once gmsh has finished.
+
+    An exception from inside would leave its parser in mid-file, or its mesher locked, for the rest of the process.
+    """
+    gmsh.option.setNumber("General.AbortOnError", 0)
+    gmsh.logger.start()
+    try:
+        yield
+    finally:
+        errors = [line.removeprefix("Error: ") for line in gmsh.logger.get() if line.startswith("Error")]
+        gmsh.logger.stop()
+        gmsh.option.setNumber("General.AbortOnError", 2)
+        if errors and path is None:
+            cause = f"gmsh cannot mesh it ({errors[0]}): look for surfaces that cross, and for volumes that touch or "
+            raise InputError(f"{cause}overlap without sharing nodes, which BooleanFragments mends", "model.geometry")
+        if errors:
+            located = next((line for line in errors if ", line " in line), f"'{path}'")
+            raise InputError(f"gmsh: {located}" + ("" if located == errors[0] else f": {errors[0]}"), "model.geometry")

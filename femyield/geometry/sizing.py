@@ -16,7 +16,7 @@ EDGE_SIZE = 0.5
 """The cell size at a singular curve, over the distance to the nearest other feature."""
 EDGE_CELLS = 600
 """At most about so many cells along all singular curves, or a strip's thickness would set the size of its length."""
-GROWTH = 0.8
+GROWTH = 0.6
 """How much a cell grows with its distance from such a curve."""
 
 
@@ -33,14 +33,15 @@ class Sizes:
     """Raises if a mesh would be too large whose volume is so many cubes of the cell size."""
 
 
-def set_sizes(gmsh: Any, sizes: Sizes, curves: Mapping[int, float], factor: float) -> None:
-    """Make gmsh mesh with these sizes, and those of single curves, all multiplied by `factor`."""
+def set_sizes(
+    gmsh: Any, sizes: Sizes, rounded: Mapping[tuple[int, int], float], curves: Mapping[int, float], factor: float
+) -> None:
+    """Make gmsh mesh with these sizes, and those of `round_sizes` and `curve_sizes`, all multiplied by `factor`."""
     field = gmsh.model.mesh.field
     parts = []
     for dimension, key in ((3, "VolumesList"), (2, "SurfacesList"), (1, "CurvesList")):
         limits = [(sizes.regions.get(name, np.inf), tags) for name, tags in groups(gmsh, dimension).items()]
-        if dimension < 3:
-            limits += [(_round_size(gmsh, dimension, tag), [tag]) for _, tag in gmsh.model.getEntities(dimension)]
+        limits += [(size, [entity[1]]) for entity, size in rounded.items() if entity[0] == dimension]
         for size in sorted({size for size, _ in limits if size < sizes.largest}):
             parts.append(field.add("Constant"))
             field.setNumbers(parts[-1], key, [tag for limit, tags in limits if limit == size for tag in tags])
@@ -62,27 +63,35 @@ def set_sizes(gmsh: Any, sizes: Sizes, curves: Mapping[int, float], factor: floa
     gmsh.option.setNumber("Mesh.MeshSizeFactor", factor)
 
 
-def _round_size(gmsh: Any, dimension: int, tag: int) -> float:
-    """The cell size that a curve's or surface's curvature allows, from how fast its tangent or normal turns.
+def round_sizes(gmsh: Any, sizes: Sizes, diagonal: float) -> dict[tuple[int, int], float]:
+    """The cell size that each bent curve or surface allows, from how fast its tangent or normal turns.
 
     gmsh's own curvature is noise on the flat extruded faces of its built-in kernel.
     """
-    model = gmsh.model
-    if model.getType(dimension, tag) in ("Line", "Plane"):
-        return np.inf
-    start, end = model.getParametrizationBounds(dimension, tag)
-    count = 48 if dimension == 1 else 16
-    shares = (np.moveaxis(np.indices((count,) * dimension), 0, -1) + 0.5) / count
-    at, shape = (start + shares * (end - start)).ravel(), (*shares.shape[:-1], 3)
-    points = model.getValue(dimension, tag, at).reshape(shape)
-    turning = (model.getDerivative(1, tag, at) if dimension == 1 else model.getNormal(tag, at)).reshape(shape)
-    turning = turning / np.maximum(np.linalg.norm(turning, axis=-1, keepdims=True), 1e-300)
-    curvature = 0.0
-    for axis in range(dimension):
-        turn, step = (np.linalg.norm(np.diff(values, axis=axis), axis=-1) for values in (turning, points))
-        if (step > 0).any():  # not the greatest, which a cone's tip would make endless
-            curvature = max(curvature, float(np.quantile(turn[step > 0] / step[step > 0], 0.85)))
-    return float(f"{2 * np.pi / CELLS_PER_CIRCLE / curvature:.3g}") if curvature else np.inf
+    model, found, squares = gmsh.model, {}, 0.0
+    for dimension, tag in model.getEntities(1) + model.getEntities(2):
+        if model.getType(dimension, tag) in ("Line", "Plane"):
+            continue
+        start, end = model.getParametrizationBounds(dimension, tag)
+        count = 48 if dimension == 1 else 16
+        shares = (np.moveaxis(np.indices((count,) * dimension), 0, -1) + 0.5) / count
+        at, shape = (start + shares * (end - start)).ravel(), (*shares.shape[:-1], 3)
+        points = model.getValue(dimension, tag, at).reshape(shape)
+        steps = [np.linalg.norm(np.diff(points, axis=axis), axis=-1) for axis in range(dimension)]
+        if min(step.max() for step in steps) < 1e-9 * diagonal:  # a sphere's pole is a curve of no length
+            continue
+        turning = (model.getDerivative(1, tag, at) if dimension == 1 else model.getNormal(tag, at)).reshape(shape)
+        turning = turning / np.maximum(np.linalg.norm(turning, axis=-1, keepdims=True), 1e-300)
+        turns = [np.linalg.norm(np.diff(turning, axis=axis), axis=-1) for axis in range(dimension)]
+        # Not the greatest, which a cone's tip would make endless.
+        curvature = max(
+            np.quantile(turn / (step + 1e-12 * diagonal), 0.85) for turn, step in zip(turns, steps, strict=True)
+        )
+        if curvature * sizes.largest * CELLS_PER_CIRCLE > 2 * np.pi:
+            size = found[dimension, tag] = float(f"{2 * np.pi / CELLS_PER_CIRCLE / curvature:.3g}")
+            squares += np.prod([step.mean() * count / size for step in steps])
+    sizes.guard(squares)  # even the draft of a long, hair-thin wire could fill the memory
+    return found
 
 
 def curve_sizes(gmsh: Any, mesh: Mesh, number: np.ndarray, singular: np.ndarray, largest: float) -> dict[int, float]:

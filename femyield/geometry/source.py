@@ -9,14 +9,16 @@ import sys
 import tempfile
 import traceback
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from femyield import limits
-from femyield.bundle import Bundle, with_imports
+from femyield.bundle import Bundle, BundledFile, with_imports
 from femyield.errors import InputError, suggestion
-from femyield.files import read_bytes
+from femyield.files import decode, read_text
+from femyield.geometry.session import logged
 
 KEY = "model.geometry"
 SOLIDS = {".step", ".stp", ".brep"}
@@ -31,7 +33,8 @@ class Source:
         paths = with_imports(self.path) if function else [self.path]
         for script in paths:
             paths += [named for named in dict.fromkeys(_named_in(script)) if named not in paths]
-        self.bundle = Bundle.of(Path(os.path.commonpath([path.parent for path in paths])), paths)
+        root = Path(os.path.commonpath([path.parent for path in paths]))
+        self.bundle = Bundle(tuple(map(_tidied, Bundle.of(root, paths).files)))
 
     @property
     def parametric(self) -> bool:
@@ -50,7 +53,7 @@ class Source:
         return any(re.search(rb"\b%s\b" % re.escape(name.encode()), content) for content in scripts)
 
     def local(self) -> Path:
-        """The main file where it was read, or a copy if it has changed since or this is another machine."""
+        """The main file where it was read, or a copy if that differs from what is held or is not there."""
         return self.path if self.bundle.intact() else Path(_unpacked(self.bundle).name) / self.bundle.files[0].name
 
     def build(self, gmsh: Any, parameters: Mapping[str, float]) -> None:
@@ -67,23 +70,12 @@ class Source:
     def _run(self, gmsh: Any, parameters: Mapping[str, float]) -> None:
         for name, value in parameters.items():
             gmsh.parser.setNumber(name, [value])
-        # An exception from inside gmsh's parser would leave it in mid-file for the next script, so read its log.
-        gmsh.option.setNumber("General.AbortOnError", 0)
-        gmsh.logger.start()
+        path = self.local()
         try:
-            gmsh.merge(str(self.local()))
-        except Exception as error:  # noqa: BLE001 (gmsh raises the base class)
-            errors = [str(error)]
-        else:
-            errors = []
-        finally:
-            log = gmsh.logger.get()
-            gmsh.logger.stop()
-            gmsh.option.setNumber("General.AbortOnError", 2)
-        errors = [line.removeprefix("Error: ") for line in log if line.startswith("Error")] + errors
-        if errors:
-            located = next((line for line in errors if ", line " in line), f"'{self.path}'")
-            raise InputError(f"gmsh: {located}" + ("" if located == errors[0] else f": {errors[0]}"), KEY)
+            with logged(gmsh, path):
+                gmsh.merge(str(path))
+        except InputError as error:
+            raise InputError(error.cause.replace(str(path.parent), str(self.path.parent)), KEY) from None
         for name, value in parameters.items():
             if list(gmsh.parser.getNumber(name)) != [value]:
                 raise InputError(
@@ -112,28 +104,43 @@ class Source:
     def _import(self, gmsh: Any) -> None:
         """A CAD file has no physical groups: its solids and faces are named by their labels and their numbers."""
         model = gmsh.model
-        solids = model.occ.importShapes(str(self.local()), highestDimOnly=False)
+        # STEP carries its unit, and arrives in mm.
+        gmsh.option.setNumber("Geometry.OCCScaling", 1 if self.suffix == ".brep" else 1e-3 / self.metres)
+        try:
+            model.occ.importShapes(str(self.local()), highestDimOnly=False)
+        finally:
+            gmsh.option.setNumber("Geometry.OCCScaling", 1)
         model.occ.synchronize()
-        shapes = [entity for entity in model.getEntities() if entity[0] >= 2]
-        labels = [model.getEntityName(*entity).rpartition("/")[2] for entity in shapes]
-        if self.suffix != ".brep" and self.metres != 1e-3:  # STEP carries its unit, and arrives in mm
-            model.occ.dilate(solids, 0, 0, 0, *[1e-3 / self.metres] * 3)
-        pieces = model.occ.fragment(shapes, [])[1]
+        solids = model.getEntities(3)
+        sheets = [face for face in model.getEntities(2) if len(model.getAdjacencies(*face)[0]) == 0]
+        shapes = solids + sheets
+        labels = [model.getEntityName(*shape) for shape in shapes]
+        pieces = model.occ.fragment(shapes, [])[1] if len(shapes) > 1 else [shapes]
         model.occ.synchronize()
+        named = [(model.getEntityName(*entity), [entity]) for entity in model.getEntities(2)]
+        named += [(f"surface{tag}", [(2, tag)]) for _, tag in model.getEntities(2)]
+        named += [(f"volume{tag}", [(3, tag)]) for _, tag in model.getEntities(3)]
         groups: dict[tuple[int, str], set[int]] = {}
-        for (dimension, tag), label, parts in zip(shapes, labels, pieces, strict=True):
-            number = f"{'volume' if dimension == 3 else 'surface'}{tag}"
-            for name in {number} if not label or label.startswith("Open CASCADE") else {number, label}:
-                groups.setdefault((dimension, name), set()).update(part for _, part in parts)
+        for label, entities in [*named, *zip(labels, pieces, strict=False)]:
+            if (name := label.rpartition("/")[2]) and not name.startswith("Open CASCADE"):
+                for dimension, tag in entities:
+                    groups.setdefault((dimension, name), set()).add(tag)
         for (dimension, name), tags in sorted(groups.items()):
             model.addPhysicalGroup(dimension, sorted(tags), name=name)
+
+
+def _tidied(file: BundledFile) -> BundledFile:
+    """A script as gmsh needs it: it stumbles on a byte-order mark, and silently drops a last line that has no end."""
+    if file.origin.suffix.lower() != ".geo":
+        return file
+    return replace(file, content=(decode(file.content, str(file.origin)).removesuffix("\n") + "\n").encode())
 
 
 def _named_in(script: Path) -> list[Path]:
     """The files whose names a script quotes, apart from those that it writes."""
     if script.suffix.lower() not in (".geo", ".py"):
         return []
-    text = read_bytes(script, limits.MODEL_FILE_BYTES).decode(errors="replace")
+    text = read_text(script, limits.MODEL_FILE_BYTES)
     written = re.findall(r"""(?:Save|write)\s*\(?\s*["']([^"'\n]+)""", text)
     names = [name for name in re.findall(r"""["']([^"'\n\0]{1,200}\.\w+)["']""", text) if name not in written]
     return [Path(os.path.abspath(script.parent / name)) for name in names if os.path.isfile(script.parent / name)]

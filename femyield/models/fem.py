@@ -62,7 +62,7 @@ class FemModel:
 
     @cached_property
     def fingerprint(self) -> str:
-        """The nominal mesh stands for all that went into it, so new tolerances or limits that leave it change nothing."""
+        """The nominal mesh stands for all that went into it, so new tolerances or limits change nothing."""
         mesh = self.meshes.nominal
         physics = replace(self.settings, geometry=Path(), cost="sweep", solver="auto")
         rounded = np.round(mesh.points / mesh.size, 9) + 0.0

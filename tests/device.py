@@ -1,0 +1,49 @@
+"""Finite-element studies on the geometries in `devices/`."""
+
+from pathlib import Path
+
+import numpy as np
+import tomlkit
+
+from femyield import load_study
+
+DEVICES = Path(__file__).parent / "devices"
+LIGHT = 299_792_458.0
+ETA = 376.730313412
+VACUUM = {"eps_r": 1}
+BOX = {"first": VACUUM, "second": VACUUM}
+PLATES = {"parameters": {"a": 4, "b": 1, "length": 20}, "boundaries": {"sides": "pmc"}}
+"""Makes box.geo a parallel-plate line of ETA / 4 ohms."""
+
+
+def write_study(folder, geometry, ghz, materials=BOX, parameters=None, unit="mm", **model):
+    """`geometry` is a name in `devices/`, or a whole path."""
+    study = {
+        "units": {"length": unit},
+        "parameters": parameters or {},
+        "model": {"geometry": str(DEVICES / geometry), "ports": ["in", "out"], "materials": materials, **model},
+        "specs": [{"quantity": "S11", "max_db": -10, "frequencies": list(ghz)}],
+    }
+    (folder / "study.toml").write_text(tomlkit.dumps(study))
+    return folder / "study.toml"
+
+
+def prepared(folder, *arguments, **keys):
+    model = load_study(write_study(folder, *arguments, **keys)).model()
+    model.prepare()
+    return model
+
+
+def solved(model, **parameters):
+    return model.solve(model.nominal | parameters, model.frequencies)
+
+
+def wavenumbers(model):
+    """In rad/mm."""
+    return 2 * np.pi * model.frequencies / LIGHT * 1e-3
+
+
+def two_port(s11, s21):
+    """A symmetric two-port's S."""
+    s11, s21 = np.broadcast_arrays(s11, s21)
+    return np.moveaxis(np.array([[s11, s21], [s21, s11]]), -1, 0)
