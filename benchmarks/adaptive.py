@@ -21,6 +21,8 @@ import yield_cases as cases
 from paper import print_table
 from yield_cases import Case
 
+MOST_SWEEPS = 400
+"""Where the peers are stopped."""
 Trial = tuple[np.ndarray, int]
 """A sample and the estimator's seed."""
 
@@ -87,22 +89,24 @@ def verdicts(chosen: Iterator[tuple[str, Case, list[Trial]]]) -> None:
 def peers() -> None:
     from ak_mcs import ak_mcs
 
-    def rows() -> Iterator[list[object]]:
+    def cell(method: str, case: Case, samples: np.ndarray, training: np.ndarray | None) -> str:
+        start, undecided = time.process_time(), np.zeros(len(samples), dtype=bool)
+        if method == "AK-MCS":
+            accepted, spent = ak_mcs(case, samples, 0, MOST_SWEEPS)
+        else:
+            settings = {"method": method}
+            if method == "gpr-hybrid" and case.cost == "sweep":  # an update after every sweep would take hours
+                settings |= {"batch_size": 50, "max_evaluations": MOST_SWEEPS}
+            estimate, spent = case.run(samples, training if method == "gpr-hybrid" else None, **settings)
+            accepted, undecided = estimate.accepted, estimate.unresolved
+        seconds, wrong = time.process_time() - start, (accepted != case.truth(samples)) & ~undecided
+        return f"{spent} / {wrong.sum()} / {seconds:.1f}" + f", {undecided.sum()} undecided" * int(undecided.any())
+
+    def rows() -> Iterator[list[str]]:
         for name, case, trials in models(1):
-            samples, seed = trials[0]
             # The filter can only be replayed at recorded designs.
             training = cases.cst_filter()[1][2500:2530] if name == "CST filter" else None
-            cells = []
-            for method in "adaptive", "gpr-hybrid", "AK-MCS":
-                start = time.process_time()
-                if method == "AK-MCS":
-                    accepted, spent = ak_mcs(case, samples, seed)
-                else:
-                    estimate, spent = case.run(samples, training if method == "gpr-hybrid" else None, method=method)
-                    accepted = estimate.accepted
-                seconds = time.process_time() - start
-                cells.append(f"{spent} / {np.count_nonzero(accepted != case.truth(samples))} / {seconds:.1f}")
-            yield [name, *cells]
+            yield [name, *(cell(each, case, trials[0][0], training) for each in ("adaptive", "gpr-hybrid", "AK-MCS"))]
 
     print_table("evaluations / wrong verdicts / seconds", ["model", "adaptive", "gpr-hybrid", "AK-MCS"], rows())
 

@@ -7,10 +7,8 @@ import openturns as ot
 from openturns import experimental
 from yield_cases import Case
 
-MOST_SOLVES = 300
 
-
-def ak_mcs(case: Case, samples: np.ndarray, seed: int) -> tuple[np.ndarray, int]:
+def ak_mcs(case: Case, samples: np.ndarray, seed: int, most_sweeps: int) -> tuple[np.ndarray, int]:
     """The verdicts and the evaluations. It models one number, the least margin, so each solve is a whole sweep."""
     ot.Log.Show(ot.Log.NONE)
     ot.TBB.Disable()
@@ -37,7 +35,7 @@ def ak_mcs(case: Case, samples: np.ndarray, seed: int) -> tuple[np.ndarray, int]
     algorithm.setMaximumOuterSampling(1)
     algorithm.setBlockSize(len(x))
     algorithm.setConvergenceCriterion(algorithm.ACTIVE_LEARNING)
-    algorithm.setMaximumIterations(MOST_SOLVES - first.getSize())
+    algorithm.setMaximumIterations(most_sweeps - first.getSize())
     algorithm.run()
 
     margins = np.array(algorithm.getResult().getGprResult().getMetaModel()(x))[:, 0]

@@ -9,6 +9,7 @@ import argparse
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ COLOURS = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 def print_table(title: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
     header = list(header)
     print(f"\n{title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 
