@@ -3,7 +3,7 @@
 DefineConstant[ L1 = 6.8, L2 = 5.1, L3 = 9.0, W1 = 1.4, W2 = 1.4, W3 = 1.3 ];
 
 // Not published: inferred by benchmarks/fit_lowpass.py.
-DefineConstant[ height = 0.534, feed_width = 1.607, feed_length = 6.4, stub_base = 0.898 ];
+DefineConstant[ height = 0.544, feed_width = 1.604, feed_length = 6.394, stub_base = 0.886 ];
 front = -4;  // the side walls
 back = 14;
 

@@ -83,9 +83,10 @@ def _materials(mesh: Mesh, settings: FemSettings) -> np.ndarray:
                 raise InputError(
                     f"the volume '{name}' has no material: add {name} = {{ eps_r = … }}", "model.materials"
                 )
+        place = _place(mesh, mesh.topology.cells[np.argmin(material)])
         raise InputError(
-            f"the volume at {_place(mesh, mesh.topology.cells[np.argmin(material)])} has no material, for it is in no physical "
-            "volume: add it to one, or delete it if it is solid metal",
+            f"the volume at {place} has no material, for it is in no physical volume: "
+            "add it to one, or delete it if it is solid metal",
             "model.materials",
         )
     return material
@@ -94,9 +95,10 @@ def _materials(mesh: Mesh, settings: FemSettings) -> np.ndarray:
 def _check_contacts(mesh: Mesh, material: np.ndarray, names: list[str]) -> None:
     if contact := loose_contact(mesh):
         first, second = (names[material[cell]] for cell in contact)
+        place = _place(mesh, mesh.topology.cells[contact[0]])
         raise InputError(
-            f"the volumes '{first}' and '{second}' touch or overlap near {_place(mesh, mesh.topology.cells[contact[0]])} without sharing "
-            f"nodes: give them one common surface ({FRAGMENTS})",
+            f"the volumes '{first}' and '{second}' touch or overlap near {place} without sharing nodes: "
+            f"give them one common surface ({FRAGMENTS})",
             "model.geometry",
         )
 

@@ -9,10 +9,12 @@ import numpy as np
 
 from femyield.fem import linear
 from femyield.fem.assembly import Symmetric
+from femyield.fem.designs import DesignBasis
 from femyield.fem.direct import full_solve
 from femyield.fem.layout import Layout
 from femyield.fem.media import SPEED_OF_LIGHT, Media
 from femyield.fem.network import referred
+from femyield.fem.ports import Modes
 from femyield.fem.settings import FemSettings
 from femyield.fem.space import Space
 from femyield.fem.statics import FLOOR, LOW, Statics
@@ -57,31 +59,41 @@ class MeshSolver:
             self._assembled = mesh, self.assembler.terms(mesh)
         return self._assembled[1]
 
+    def system(self, mesh: Mesh, media: Media) -> tuple[System, list[Modes]]:
+        modes = self.ports.modes(mesh, media)
+        return self.assembler.system(self._terms(mesh), media, modes), modes
+
+    def design_basis(self, systems: list[System]) -> DesignBasis:
+        return DesignBasis(systems, self._solver)
+
     def solve(
-        self, mesh: Mesh, parameters: Mapping[str, float], frequencies: np.ndarray
+        self, mesh: Mesh, parameters: Mapping[str, float], frequencies: np.ndarray, basis: DesignBasis | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """S, (frequencies, ports, ports), and the ohms that it refers to."""
-        bands = []
+        """S, (frequencies, ports, ports), and the ohms that it refers to. A basis serves a single frequency."""
+        bands, tolerance = [], self.settings.sweep_tolerance
         for band in np.array_split(frequencies, -(-len(frequencies) // BAND)):
-            media = self.media(parameters, band)
-            modes = self.ports.modes(mesh, media)
-            system = self.assembler.system(self._terms(mesh), media, modes)
+            system, modes = self.system(mesh, self.media(parameters, band))
             s = np.empty((len(band), len(modes), len(modes)), dtype=complex)
-            low = media.k * self.mesh.size < LOW
+            low = self.is_low(system)
             for index in np.flatnonzero(low).tolist():
                 limit = self._statics.limit(system, index, self.mesh.size) if band[index] == 0 else None
                 s[index] = self._full(system, index)[0] if limit is None else limit
             if not low.all():
-                s[~low] = sweep(system, np.flatnonzero(~low), self._solver, self.settings.sweep_tolerance)
+                found = basis.solve(system, tolerance) if basis else None
+                s[~low] = sweep(system, np.flatnonzero(~low), self._solver, tolerance) if found is None else found
             bands.append(referred(s, self.settings.ports, modes))
         return np.concatenate([s for s, _ in bands]), np.concatenate([ohms for _, ohms in bands])
 
+    def is_low(self, system: System) -> np.ndarray:
+        """True for the frequencies that need `Statics`."""
+        return system.k * self.mesh.size < LOW
+
     def fields(self, mesh: Mesh, media: Media) -> list[np.ndarray]:
         """At each frequency, the unknowns for a unit wave into each port, (unknowns, ports)."""
-        system = self.assembler.system(self._terms(mesh), media, self.ports.modes(mesh, media))
+        system, _ = self.system(mesh, media)
         return [self._full(system, index)[1] for index in range(len(media.k))]
 
     def _full(self, system: System, index: int) -> tuple[np.ndarray, np.ndarray]:
-        if system.k[index] * self.mesh.size < LOW:
+        if self.is_low(system)[index]:
             return self._statics.solve(system, index, self._new_solver())
         return full_solve(system, index, self._solver)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 
 from femyield.bundle import digest
 from femyield.errors import InputError
+from femyield.fem.designs import TRAINING, TRIALS, DesignBasis
 from femyield.fem.fields import write_vtu
 from femyield.fem.media import Media
 from femyield.fem.memory import memory, require_memory
@@ -34,6 +36,7 @@ ERROR_FACTOR = 1 / (1 - REFINEMENT**-2)
 """A mesh's error over the change on refining it, if the error falls with the square of the cell size."""
 REMESHING_NOISE = 2e-3
 FEWEST_WAVELENGTHS = 3e-3
+LARGEST_FOR_BASIS = 50_000
 
 
 class FemModel:
@@ -47,7 +50,7 @@ class FemModel:
         self._last: tuple[dict[str, float], MeshSolver, Mesh, str | None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "solver"} | {"_last": None}
+        return {name: value for name, value in vars(self).items() if name not in ("solver", "_basis")} | {"_last": None}
 
     @property
     def cost(self) -> Cost:
@@ -124,11 +127,30 @@ class FemModel:
 
     def solve(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> Solution:
         solver, mesh, remeshed = self._design(parameters)
-        s, ohms = solver.solve(mesh, parameters, np.asarray(frequencies, dtype=float))
+        basis = self._basis if len(frequencies) == 1 and remeshed is None else None
+        s, ohms = solver.solve(mesh, parameters, np.asarray(frequencies, dtype=float), basis)
         if remeshed is None:
             return Solution(s, ohms, notes=self.warnings)
         note = f"The geometry was meshed again, which adds noise to S, because {remeshed}."
         return Solution(s, ohms, REMESHING_NOISE, (*self.warnings, note))
+
+    @cached_property
+    def _basis(self) -> DesignBasis | None:
+        """Only for a model that charges by frequency, and whose training takes seconds."""
+        if self.cost != "frequency" or self.settings.sweep_tolerance == 0 or self.unknowns > LARGEST_FOR_BASIS:
+            return None
+        systems, wanted = [], TRAINING + TRIALS
+        golden = np.arange(2 * wanted) * 0.618034 % 1  # spreads any first few over the band
+        at = self.frequencies[(golden * len(self.frequencies)).astype(int)]
+        for row, frequency in zip(self.space.scaled(1.5).draw(len(at), seed=0), at, strict=True):
+            design = self.space.design(row)
+            with suppress(MorphError, InputError):
+                media = self.solver.media(design, np.array([frequency]))
+                system, _ = self.solver.system(self.meshes.morphed(design), media)
+                systems += [] if self.solver.is_low(system)[0] else [system]
+            if len(systems) == wanted:
+                return self.solver.design_basis(systems)
+        return None
 
     def _design(self, parameters: Mapping[str, float]) -> tuple[MeshSolver, Mesh, str | None]:
         """A design's solver and mesh, and the reason if it had to be meshed again."""
