@@ -21,20 +21,26 @@ from femyield.fem.statics import FLOOR, LOW, Statics
 from femyield.fem.sweep import sweep
 from femyield.fem.system import Assembler, Ports, System
 from femyield.geometry.mesh import Mesh
-from femyield.geometry.wedges import singular_edges
+from femyield.geometry.wedges import dielectric_corners, singular_edges
 
 BAND = 500
 """The most frequencies that share one reduced basis."""
 
 
 class MeshSolver:
-    """Keeps the numbering, the pattern, its analysis and the port modes of a mesh, for every design morphed from it."""
+    """Keeps the numbering, the pattern, its analysis and the port modes of a mesh, for every design morphed from it.
 
-    def __init__(self, mesh: Mesh, settings: FemSettings, graded: bool = True) -> None:
+    `wavelengths` has one for each material, to find the dielectric corners by. Without it no cell is graded.
+    """
+
+    def __init__(self, mesh: Mesh, settings: FemSettings, wavelengths: Mapping[str, float] | None) -> None:
         self.mesh, self.settings = mesh, settings
         self.layout = Layout.of(mesh, settings)
-        self.singular = singular_edges(mesh, self.layout.conducting) if graded else np.empty(0, dtype=int)
-        self.space = Space(mesh.topology, settings.order, self.layout.electric, self.singular)
+        singular = np.empty(0, dtype=int)
+        if wavelengths is not None:
+            by_cell = np.array([wavelengths[name] for name in settings.materials])[self.layout.material]
+            singular = np.union1d(singular_edges(mesh, self.layout.conducting), dielectric_corners(mesh, by_cell))
+        self.space = Space(mesh.topology, settings.order, self.layout.electric, singular)
         self.ports = Ports(mesh, self.space, self.layout, settings)
         self._new_solver = linear.choose(settings.solver)
         self._solver = self._new_solver()

@@ -10,6 +10,8 @@ from femyield.geometry.mesh import EDGES, FACES, Mesh
 
 SINGULAR = 0.78
 """A field that grows as r^(ν-1) counts as singular below this ν. The facets of a coarse circle stay above it."""
+CONTRAST = 1.7
+"""The least ratio of two refractive indices that makes a corner between them worth grading towards."""
 
 _AT_EDGE = np.array([[f for f, face in enumerate(FACES[3]) if set(edge) <= set(face)] for edge in EDGES[3]])
 
@@ -40,3 +42,16 @@ def singular_edges(mesh: Mesh, electric: np.ndarray) -> np.ndarray:
     mixed = np.bincount(wedge, electric[sides].sum(axis=1)) == 1
     exponent = np.pi / np.bincount(wedge, angle) / np.where(mixed, 2, 1)
     return np.unique(edge[exponent[wedge] < SINGULAR])
+
+
+def dielectric_corners(mesh: Mesh, wavelengths: np.ndarray) -> np.ndarray:
+    """The numbers of the inner edges at which a much denser material has a corner. `wavelengths` is by cell."""
+    topology, count = mesh.topology, len(mesh.topology.edges)
+    shortest, longest = np.full(count, np.inf), np.zeros(count)
+    np.minimum.at(shortest, topology.cell_edges, wavelengths[:, None])
+    np.maximum.at(longest, topology.cell_edges, wavelengths[:, None])
+    between = (longest > CONTRAST * shortest) & ~topology.edges_of(topology.outer)
+    dense = wavelengths[:, None] < np.sqrt(shortest * longest)[topology.cell_edges]
+    cell, local = np.nonzero(between[topology.cell_edges] & dense)
+    angle = np.bincount(topology.cell_edges[cell, local], mesh.dihedral(cell, local), count)
+    return np.flatnonzero(between & (np.abs(angle - np.pi) > np.pi * (1 / SINGULAR - 1)))

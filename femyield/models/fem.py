@@ -85,7 +85,7 @@ class FemModel:
 
     @cached_property
     def solver(self) -> MeshSolver:
-        return MeshSolver(self.meshes.nominal, self.settings)
+        return MeshSolver(self.meshes.nominal, self.settings, self.wavelengths)
 
     @property
     def unknowns(self) -> int:
@@ -161,7 +161,7 @@ class FemModel:
                 self._last = shaping, self.solver, self.meshes.morphed(parameters), None
             except MorphError as reason:
                 mesh = self.meshes.anew(parameters)
-                self._last = shaping, MeshSolver(mesh, self.settings), mesh, str(reason)
+                self._last = shaping, MeshSolver(mesh, self.settings, self.wavelengths), mesh, str(reason)
         return self._last[1:]
 
     def write_fields(self, parameters: Mapping[str, float], frequencies: np.ndarray, path: Path) -> None:

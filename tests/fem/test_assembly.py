@@ -92,7 +92,7 @@ def test_grading_cuts_the_error_at_a_strip_s_edge(tmp_path):
     model = prepared(tmp_path, "strip.geo", [3], {"lower": VACUUM, "upper": VACUUM}, boundaries={"strip": "pec"})
     mesh, exact = model.meshes.nominal, 79.0365  # Cohn's formula
     errors = [
-        abs(MeshSolver(mesh, model.settings, graded).solve(mesh, {}, model.frequencies)[1][0, 0] - exact)
-        for graded in (True, False)
+        abs(MeshSolver(mesh, model.settings, wavelengths).solve(mesh, {}, model.frequencies)[1][0, 0] - exact)
+        for wavelengths in (model.wavelengths, None)
     ]
     assert errors[0] < errors[1] / 4
