@@ -26,7 +26,7 @@ AGREEMENT = {"femyield": 1e-4, "NGSolve": 1e-4, "Palace": 5e-3}
 
 @dataclass(frozen=True)
 class Case:
-    """A series of designs as plain arrays. The first axis of `points`, `frequencies`, `k`, `eps` and `mu` is the design."""
+    """Designs as plain arrays. The first axis of `points`, `frequencies`, `k`, `eps` and `mu` is the design."""
 
     points: np.ndarray
     cells: np.ndarray
@@ -96,9 +96,7 @@ def compare(name, count, peers, cores):
     designs = [study.space.design(row) for row in study.space.draw(count, seed=0)]
     frequencies = [grid if by_sweep else grid[[index % len(grid)]] for index in range(count)]
     case, graded, plain = prepare(study, designs, [at[at > 0] for at in frequencies])
-    print(
-        f"\n{name}: {count} designs, {len(frequencies[0])} frequencies each, {case.unknowns:,} unknowns, {cores} core(s)"
-    )
+    print(f"\n{name}: {count} designs, {len(frequencies[0])} frequencies, {case.unknowns:,} unknowns, {cores} cores")
     print(
         f"{'':10}{'first, s':>10}{'each, s':>10}{'ratio':>8}{'least':>8}{'MB':>7}{'S differs':>11}{'Monte Carlo':>14}"
     )

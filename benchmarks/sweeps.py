@@ -23,9 +23,7 @@ for count in (8, 201):
     s = model.solve(design, frequencies).s
     seconds.append(time.perf_counter() - start)
 full = replace(study, source=replace(study.fem, sweep_tolerance=0)).model().solve(design, frequencies[::5]).s
-print(
-    f"the sweep alone: {seconds[0]:.2f} s and {seconds[1]:.2f} s; within {np.abs(s[::5] - full).max():.1e} of full solves"
-)
+print(f"sweep alone: {seconds[0]:.2f} and {seconds[1]:.2f} s; within {np.abs(s[::5] - full).max():.1e} of full solves")
 
 for name in ("lowpass", "coax-step"):
     study = load_study(name)
@@ -36,6 +34,4 @@ for name in ("lowpass", "coax-step"):
     )
     basis = np.polynomial.chebyshev.chebvander(along, 10)
     off = s.reshape(50, -1) - basis @ np.linalg.lstsq(basis, s.reshape(50, -1))[0]
-    print(
-        f"{name}: 50 designs over ±1 std move S by {np.abs(s - s[0]).max():.2f}, within {np.abs(off).max():.1e} of degree 10"
-    )
+    print(f"{name}: S moves by {np.abs(s - s[0]).max():.2f} over ±1 std, {np.abs(off).max():.1e} off a polynomial")

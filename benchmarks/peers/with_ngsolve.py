@@ -1,4 +1,4 @@
-"""A series of designs in NGSolve, at its best: K and M once a design, a symmetric factorisation, one ordering for all."""
+"""Designs in NGSolve, at its best: K and M once a design, a symmetric factorisation, and one ordering for all."""
 
 import time
 

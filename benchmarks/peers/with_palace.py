@@ -1,4 +1,4 @@
-"""A series of stripline designs in Palace, at its best: a symmetric direct solver, no error estimate, no field output."""
+"""Stripline designs in Palace, at its best: a real symmetric factorisation, no error estimate, no field output."""
 
 import json
 import subprocess

@@ -56,8 +56,10 @@ class DesignBasis:
         y = np.linalg.solve(matrix, 2 * jk * g)
         s = g.T @ y - unit
         x = self._basis.T @ y.view(float)  # real and imaginary parts side by side
-        residual = -sum(weight * (term @ x).view(complex) for weight, term in zip(weights, system.terms, strict=True))
-        residual[system.rows] += jk * loads @ (unit - s)
+        residual = np.zeros((len(x), system.ports), dtype=complex)
+        residual[system.rows] = jk * loads @ (unit - s)
+        for weight, term in zip(weights, system.terms, strict=True):
+            residual -= weight * (term @ x).view(complex)
         correction = x.view(complex).T @ residual / (2 * jk)
         return s + correction, float((np.linalg.norm(residual) * np.linalg.norm(y)) ** 2)
 
