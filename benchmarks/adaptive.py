@@ -15,6 +15,7 @@ import resource
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import yield_cases as cases
@@ -103,7 +104,7 @@ def peers() -> None:
         return f"{spent} / {wrong.sum()} / {seconds:.1f}" + f", {undecided.sum()} undecided" * int(undecided.any())
 
     def rows() -> Iterator[list[str]]:
-        for name, case, trials in models(1):
+        for name, case, trials in islice(models(1), 3):
             # The filter can only be replayed at recorded designs.
             training = cases.cst_filter()[1][2500:2530] if name == "CST filter" else None
             yield [name, *(cell(each, case, trials[0][0], training) for each in ("adaptive", "gpr-hybrid", "AK-MCS"))]

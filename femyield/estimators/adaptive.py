@@ -73,7 +73,7 @@ def _conclude(learner: Learner, explorer: Explorer, samples: np.ndarray, verdict
     """Give every sample its verdict under one final surrogate; return the margin that they were given with."""
     surrogate, watched = learner.surrogate, samples[:WATCHED]
     while True:
-        while (settled := learner.settle(watched)) and (explorer.explore() or surrogate.learn(final=True)):
+        while (settled := learner.settle(watched)) and (surrogate.learn(final=True) or explorer.explore()):
             pass
         margin = learner.safety_factor
         if not (settled and explorer.finished):

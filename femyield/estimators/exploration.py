@@ -11,11 +11,11 @@ from femyield.estimators.learner import Learner
 from femyield.estimators.surrogate.band import SURPRISE, Surprise
 from femyield.estimators.threads import one_thread
 
-FIRST_SOLVES = {"frequency": 24, "sweep": 40}
+FIRST_SOLVES = {"frequency": 24, "sweep": 32}
 """Designs that are spread over the sample before the first verdict, or more with many parameters."""
-LEAST_SOLVES = 56
+LEAST_SOLVES = 54
 """A run that settles with fewer spends the rest on the gaps between them."""
-TRIALS = 5
+TRIALS = 4
 """The most rounds of solves where the surrogate knows least; the first that holds no miss is the last."""
 LEADS = 3
 """The most surprises that are followed up."""
@@ -39,6 +39,7 @@ class Explorer:
         self._turn = 0  # the next term of `spread_over`
         self._filled = 0  # solves made in gaps
         self._trials_left = TRIALS
+        self._on_trial = np.ones(len(self.solves.checks), dtype=bool)  # after the first round, the bands that missed
         self._misses: list[Surprise] = []
         self._leads: list[Surprise] = []
         self._most = len(samples) * self.solves.price // 5  # a small sample is not worth a long search
@@ -84,7 +85,7 @@ class Explorer:
 
     def explore(self) -> bool:
         """Try the surrogate where it is sure of itself; say if that took any solve."""
-        for look in (self._least_known, self._gaps, self._around_surprise):
+        for look in (self._gaps, self._around_surprise, self._least_known):
             rows, checks = look()
             if len(rows):
                 break
@@ -95,6 +96,7 @@ class Explorer:
         if look == self._least_known:
             missed = (np.abs(ratios) > 3) & (np.abs(errors) > NOTABLE * np.abs(margins))
             self._trials_left = self._trials_left - 1 if missed.any() else 0
+            self._on_trial = np.isin(self.surrogate.band_of, self.surrogate.band_of[checks[missed]])
         for row, check, error, ratio, margin in zip(rows, checks, errors, ratios, margins, strict=True):
             if abs(ratio) > SURPRISE:
                 self._misses.append(Surprise(self.x[row], check, abs(error), abs(ratio), margin, spread=np.nan))
@@ -113,14 +115,18 @@ class Explorer:
         margins, rejected = margin(calls.values), calls.scores.min(axis=1) < 0
         with np.errstate(invalid="ignore", divide="ignore"):
             against = np.sign(margins) * (margins - margin(self.surrogate.mean(self.samples[some], rival=True)))
-            errors = np.where(calls.solved, 0.0, [margins / calls.scores, against])
-            threats = np.nan_to_num(errors / (np.abs(margins) + margins.std(axis=0)))
+            sigma = margins / calls.scores
+        sides = [~rejected, rejected]  # either verdict may be the wrong one
         found = {}
-        for threat in threats:
+        for errors, slack in (sigma, 0.15), (against, 1.0):
+            # The slack passes over samples that are only close to a limit, in favour of those with a large error.
+            threat = np.nan_to_num(errors / (np.abs(margins) + slack * margins.std(axis=0) + 1e-100))
+            threat[~self._on_trial | calls.solved | np.isinf(calls.certainty)[:, None]] = 0.0
             checks = np.where(rejected, calls.deciding, threat.argmax(axis=1))
-            threat = np.where(np.isinf(calls.certainty), 0.0, threat[np.arange(len(checks)), checks])
-            for side in ~rejected, rejected:  # either verdict may be the wrong one
-                if (threat * side)[row := np.argmax(threat * side)] > 0:
+            threat = threat[np.arange(len(checks)), checks]
+            widened = [np.isin(checks, band.columns) for band in self.surrogate.bands if band.tested and band.scale > 1]
+            for group in (widened or sides) if errors is sigma else sides:
+                if (threat * group)[row := np.argmax(threat * group)] > 0:
                     found[some[row]] = checks[row]
         return np.array(list(found), dtype=int), np.array(list(found.values()), dtype=int)
 
