@@ -15,32 +15,35 @@ from femyield.fem.settings import Material
 from femyield.models.fem import FemModel
 from femyield.study.expression import Expression
 
-# From a circuit model of the same data.
-START = {"eps": 2.65, "loss": 0.005, "height": 1.17, "feed_width": 1.69, "feed_length": 5.8, "stub_base": 0.7}
-DESIGNS = 24
+# Near the end of a fit that began from a circuit model of the same data.
+START = {"eps": 2.58, "rise": 0.042, "loss": 0.0062, "feed_width": 1.56, "feed_length": 6.12}
+START |= {"outer_trim": 0.1, "inner_trim": 0.14}
+WEIGHT = 4
+"""Of |S21| where a design is at a limit, for the yield depends on nothing else."""
 
-designs, s21 = (part[2500 :: 2500 // DESIGNS][:DESIGNS] for part in recorded())
 study = load_study("lowpass")
-settings = replace(study.fem, materials={"substrate": Material(Expression("eps"), tan_delta=Expression("loss"))})
-start = np.array(list(START.values()))
+designs, s21 = (part[2500:] for part in recorded())
+margins = study.checks.margin(s21)
+rejecting = np.flatnonzero((margins < 0).mean(axis=0) > 0.01)
+at_limits = np.argsort(np.abs(margins[:, rejecting]), axis=0)[:8]  # (designs, checks)
+chosen = np.concatenate([at_limits.ravel(), np.arange(0, 2500, 84)])
+designs, s21 = designs[chosen], s21[chosen]
+limited = np.arange(at_limits.size), np.tile(rejecting, len(at_limits))
+
+substrate = Material(Expression("eps * (1 + rise * (f/7e9)**2)"), tan_delta=Expression("loss"))
+settings = replace(study.fem, materials={"substrate": substrate})
+space, start = replace(study.space, constants=START), np.array(list(START.values()))
+model = FemModel(settings, space, FREQUENCIES)
 
 
-def fit(first):
-    """On one mesh, made at the first guess."""
-    space = replace(study.space, constants=dict(zip(START, first * start, strict=True)))
-    model = FemModel(settings, space, FREQUENCIES)
-
-    def misfit(shares):
-        constants = dict(zip(START, shares * start, strict=True))
-        ours = np.array([model.solve(space.design(row) | constants, FREQUENCIES).s[:, 1, 0] for row in designs])
-        return (ours - s21).view(float).ravel()
-
-    return least_squares(misfit, first, diff_step=1e-3, ftol=3e-2, x_scale=1.0, max_nfev=6)
+def misfit(shares):
+    constants = dict(zip(START, shares * start, strict=True))
+    ours = np.array([model.solve(space.design(row) | constants, FREQUENCIES).s[:, 1, 0] for row in designs])
+    return np.append((ours - s21).view(float), WEIGHT * (np.abs(ours) - np.abs(s21))[limited])
 
 
-shares = np.ones(len(START))
-for _ in range(2):
-    found = fit(shares)
-    shares = found.x
-    values = ", ".join(f"{name} = {value:.4g}" for name, value in zip(START, shares * start, strict=True))
-    print(f"{values}; S21 within {np.sqrt(2 * np.mean(found.fun**2)):.4f} rms", flush=True)
+found = least_squares(misfit, np.ones(len(START)), diff_step=1e-3, max_nfev=2)
+print(", ".join(f"{name} = {value:.4g}" for name, value in zip(START, found.x * start, strict=True)))
+typical = found.fun[: 2 * s21.size].view(complex).reshape(s21.shape)[at_limits.size :]
+print("rms in S21 of the typical designs:", np.sqrt(np.mean(np.abs(typical) ** 2, axis=0)).round(4))
+print("mean error in |S21| at the limits:", (found.fun[2 * s21.size :] / WEIGHT).reshape(at_limits.shape).mean(axis=0))

@@ -3,15 +3,16 @@
 DefineConstant[ L1 = 6.8, L2 = 5.1, L3 = 9.0, W1 = 1.4, W2 = 1.4, W3 = 1.3 ];
 
 // Not published: inferred by benchmarks/fit_lowpass.py.
-DefineConstant[ height = 0.544, feed_width = 1.604, feed_length = 6.394, stub_base = 0.886 ];
+DefineConstant[ feed_width = 1.543, feed_length = 5.934, outer_trim = 0.236, inner_trim = 0.286 ];
+height = 0.45;
 front = -4;  // the side walls
 back = 14;
 
 x1 = feed_length; x2 = x1 + W1; x3 = x2 + L2; x4 = x3 + W3; x5 = x4 + L2; x6 = x5 + W1; end = x6 + feed_length;
 f = feed_width / 2;
 w = W2 / 2;
-outer = stub_base + L1;
-inner = stub_base + L3;
+outer = w + L1 - outer_trim;
+inner = w + L3 - inner_trim;
 
 // The strip's outline. Below each outer stub it runs straight from the feed's edge to the line's: a step there would
 // change its sign when W2 exceeds the feed's width.
