@@ -16,7 +16,7 @@ from femyield.models.fem import FemModel
 from femyield.study.expression import Expression
 
 # Near the end of a fit that began from a circuit model of the same data.
-START = {"eps": 2.58, "rise": 0.042, "loss": 0.0062, "feed_width": 1.56, "feed_length": 6.12}
+START = {"eps": 2.6, "rise": 0.04, "loss": 0.006, "feed_width": 1.56, "feed_length": 6.1}
 START |= {"outer_trim": 0.1, "inner_trim": 0.14}
 WEIGHT = 4
 """Of |S21| where a design is at a limit, for the yield depends on nothing else."""

@@ -1,7 +1,8 @@
 """Moving one mesh's nodes to another design, so that S is a smooth function of the parameters.
 
 gmsh builds the new design without meshing it. Nodes on its points and curves are placed exactly; those on each
-surface, and then in each volume, follow their rim; and nodes on curved surfaces are projected back onto them.
+surface follow its rim, and are projected back onto it if it is curved. Those on flat outer faces then slide with their
+volume, and last the nodes in each volume follow its faces.
 """
 
 from __future__ import annotations
@@ -78,8 +79,10 @@ class Surface:
     """Those off its curves; so are the edges."""
     edges: np.ndarray
     follower: Follower | None
-    extent: np.ndarray | None
-    """All its vertices, unless gmsh knows it to be a plane."""
+    extent: np.ndarray
+    """All its vertices."""
+    plane: bool
+    """Whether gmsh knows it to be one."""
 
 
 class Morphing:
@@ -99,11 +102,12 @@ class Morphing:
         lines = [np.empty((0, 3), dtype=int)]  # each vertex on a straight line, and that line's two ends
         self.surfaces: list[Surface] = []
         self.volumes: list[Follower] = []
+        self.sliders: list[tuple[Follower, list[Surface]]] = []
         for dimension, tag in gmsh.model.getEntities():
             nodes, _, parameters = gmsh.model.mesh.getNodes(dimension, tag)
             is_vertex, is_middle = number[nodes] >= 0, edge_of[nodes] >= 0
             vertices, edges = number[nodes[is_vertex]], edge_of[nodes[is_middle]]
-            if len(vertices) + len(edges) == 0:
+            if dimension < 3 and len(vertices) + len(edges) == 0:
                 continue
             if dimension == 0:
                 self.corners[tag] = int(vertices[0])
@@ -119,10 +123,10 @@ class Morphing:
                     continue
                 follower = Follower(mesh.points, simplices, vertices) if len(vertices) else None
                 if dimension == 2:
-                    extent = None if gmsh.model.getType(2, tag) == "Plane" else np.unique(simplices)
-                    self.surfaces.append(Surface(tag, vertices, edges, follower, extent))
-                elif follower:
-                    self.volumes.append(follower)
+                    plane = gmsh.model.getType(2, tag) == "Plane"
+                    self.surfaces.append(Surface(tag, vertices, edges, follower, np.unique(simplices), plane))
+                else:
+                    self._add_volume(mesh, simplices, follower)
 
         self.lines = np.vstack(lines).T
         vertex, start, end = mesh.points[self.lines]
@@ -130,6 +134,22 @@ class Morphing:
         self.slack = _slack(mesh)
         self.mesh = mesh.moved(mesh.points, mesh.bulge * self.slack)
         self.determinants, self.lengths = mesh.determinants(), _lengths(mesh)
+
+    def _add_volume(self, mesh: Mesh, cells: np.ndarray, follower: Follower | None) -> None:
+        """The nodes on a volume's flat outer faces slide with it, or a ground plane would stay behind its strip."""
+        self.volumes += [follower] if follower else []
+        outer = mesh.topology.edges_of(mesh.topology.outer)
+        faces = [
+            surface
+            for surface in self.surfaces
+            if surface.follower
+            and np.isin(surface.vertices[0], cells)
+            and outer[surface.edges].all()
+            and is_flat(mesh.points[surface.extent])
+        ]
+        if faces:
+            free = np.concatenate([surface.vertices for surface in faces] + ([follower.inner] if follower else []))
+            self.sliders.append((Follower(mesh.points, cells, free), faces))
 
     def morph(self, gmsh: Any) -> Mesh:
         """The mesh on the design that gmsh now holds."""
@@ -153,12 +173,18 @@ class Morphing:
             if surface.follower:
                 surface.follower.follow(shift)
                 points[surface.vertices] += shift[surface.vertices]
-            if surface.extent is not None and (mesh.bent[surface.edges].any() or not is_flat(points[surface.extent])):
+            if not surface.plane and (mesh.bent[surface.edges].any() or not is_flat(points[surface.extent])):
                 points[surface.vertices] = _project(model, surface.tag, points[surface.vertices])
                 chords = points[ends[surface.edges]].mean(axis=1)
                 bulge[surface.edges] = _project(model, surface.tag, chords + mesh.bulge[surface.edges]) - chords
 
         shift = points - mesh.points
+        for slider, faces in self.sliders:
+            slider.follow(shift)
+            for surface in faces:
+                start = points[surface.vertices] - mesh.points[surface.vertices]
+                along = _plane(points[surface.extent])  # no direction, if this design bends the face
+                shift[surface.vertices] = start + (shift[surface.vertices] - start) @ along.T @ along
         for volume in self.volumes:
             volume.follow(shift)
         moved = mesh.moved(mesh.points + shift, bulge * self.slack)
@@ -182,8 +208,13 @@ def outline(gmsh: Any) -> np.ndarray:
 
 
 def is_flat(points: np.ndarray, tolerance: float = 1e-9) -> bool:
-    spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-    return bool(spread[-1] <= tolerance * spread[0])
+    return len(_plane(points, tolerance)) > 0
+
+
+def _plane(points: np.ndarray, tolerance: float = 1e-9) -> np.ndarray:
+    """Two unit vectors along the plane of these points, or none if they have no plane."""
+    _, spread, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    return axes[:2] if spread[-1] <= tolerance * spread[0] else axes[:0]
 
 
 def _lengths(mesh: Mesh) -> np.ndarray:

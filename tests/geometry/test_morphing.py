@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from device import DEVICES, VACUUM, prepared, solved
 from femyield import load_study
 from femyield.fem.assembly import frames
 from femyield.fem.reference import reference
+from femyield.models.fem import FemModel
 
 BEAD = {"air": VACUUM, "bead": {"eps_r": 4}}
 SPHERE = """SetFactory("OpenCASCADE"); DefineConstant[ r = 2, x = 0 ];
@@ -57,7 +59,8 @@ def test_s_is_smooth_in_the_parameters_of_a_curved_geometry(tmp_path):
 
 
 def test_s_is_smooth_in_the_filter_s_parameters():
-    model = load_study("lowpass").model()
+    study = load_study("lowpass")
+    model = replace(study, source=replace(study.fem, refine=0.5)).model()
     start, end = (model.space.design(model.space.nominal + side * model.space.scales / 3) for side in (-1, 1))
     assert roughness(model, start, end, 11) < 1e-5
 
@@ -107,3 +110,13 @@ def test_a_pickled_model_needs_none_of_its_files(tmp_path):
     assert edited.fingerprint != model.fingerprint
     shutil.rmtree(tmp_path / "drawn")
     assert np.array_equal(solved(pickle.loads(sent), length=11).s, wanted)
+
+
+def test_a_thin_substrate_is_not_sheared_when_its_strip_moves():
+    study = load_study("lowpass")
+    model = replace(study, source=replace(study.fem, refine=0.7)).model()
+    longer = {"L1": 7.7, "L2": 5.7, "L3": 8.1}
+    fresh = FemModel(model.settings, study.space.moved(longer), model.frequencies)
+    solution = solved(model, **longer)
+    assert not solution.noise
+    assert solution.s == pytest.approx(solved(fresh).s, abs=1e-2)
