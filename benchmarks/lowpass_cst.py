@@ -42,7 +42,7 @@ def run(study, designs, s21):
             found = measure("run", "lowpass", "--sample-file", sample, "--out", out, *options)
             result = found.result
             print(
-                f"yield {100 * result['yield']:.2f} %, {result['evaluations']['total']} new sweeps, "
+                f"yield {100 * result['yield']:.2f} %, {result['evaluations']['total']} sweeps, "
                 f"{found.seconds:.0f} s, {found.megabytes:,.0f} MB; trust: {result['trust']}"
             )
         ours = np.genfromtxt(out / "samples.csv", delimiter=",", names=True, encoding="utf-8-sig")["accepted"] == 1

@@ -39,13 +39,21 @@ class Case:
     mu: np.ndarray
 
 
-def ours(name, designs, frequencies):
+def load(name):
+    """The built-in study, but for the slight dispersion of the filter's substrate, which Palace cannot take."""
     from femyield import load_study
-    from femyield.models.fem import FemModel
+    from femyield.study.expression import Expression
 
-    study, results = load_study(name), []
+    study = load_study(name)
+    if name != "lowpass":
+        return study
+    substrate = replace(study.fem.materials["substrate"], eps_r=Expression("2.57"))
+    return replace(study, source=replace(study.fem, materials={"substrate": substrate}))
+
+
+def ours(name, designs, frequencies):
+    model, results = load(name).model(), []
     start = time.perf_counter()
-    model = FemModel(study.fem, study.space, study.checks.grid)
     for design, at in zip(designs, frequencies, strict=True):
         results.append((model.solve(design, at).s[at > 0], time.perf_counter() - start))
         start = time.perf_counter()
@@ -89,14 +97,12 @@ def prepare(study, designs, frequencies):
 
 
 def compare(name, count, peers, cores):
-    from femyield import load_study
-
-    study = load_study(name)
+    study = load(name)
     grid, by_sweep = study.checks.grid, study.fem.cost == "sweep"
     designs = [study.space.design(row) for row in study.space.draw(count, seed=0)]
     frequencies = [grid if by_sweep else grid[[index % len(grid)]] for index in range(count)]
     case, graded, plain = prepare(study, designs, [at[at > 0] for at in frequencies])
-    print(f"\n{name}: {count} designs, {len(frequencies[0])} frequencies, {case.unknowns:,} unknowns, {cores} cores")
+    print(f"\n{name}: {count} designs, {len(frequencies[0])} frequencies, {case.unknowns:,} unknowns, cores: {cores}")
     print(
         f"{'':10}{'first, s':>10}{'each, s':>10}{'ratio':>8}{'least':>8}{'MB':>7}{'S differs':>11}{'Monte Carlo':>14}"
     )

@@ -1,6 +1,6 @@
-"""Monte Carlo on the finite-element waveguide: one worker on one core, against two on two.
+"""Monte Carlo on a finite-element study: one worker on one core, against two on two.
 
-Usage: python benchmarks/workers.py [SAMPLES]. Choose enough samples for a minute on two cores.
+Usage: python benchmarks/workers.py [STUDY SAMPLES]. Choose enough samples for a minute on two cores.
 """
 
 import sys
@@ -9,13 +9,13 @@ from pathlib import Path
 
 from measuring import measure
 
-samples = sys.argv[1] if sys.argv[1:] else 500
+study, samples = sys.argv[1:] or ("lowpass", 180)
 with tempfile.TemporaryDirectory() as folder:
     times, verdicts = [], []
     for count in (1, 2):
         out = Path(folder, str(count))
         options = "--method", "monte-carlo", "--samples", samples, "--workers", count, "--out", out
-        found = measure("run", "waveguide", *options, cores=count)
+        found = measure("run", study, *options, cores=count)
         times.append(found.seconds)
         verdicts.append((out / "samples.csv").read_bytes())
         solves = found.result["evaluations"]["total"]

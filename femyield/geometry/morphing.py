@@ -7,6 +7,7 @@ volume, and last the nodes in each volume follow its faces.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -86,11 +87,18 @@ class Surface:
 
 
 class Morphing:
-    """A mesh, with each node's place on the geometry that gmsh holds when this is made."""
+    """A mesh, with each node's place on the geometry that gmsh holds when this is made.
 
-    def __init__(self, gmsh: Any, mesh: Mesh, number: np.ndarray) -> None:
+    The surfaces named in `held` do not slide, so a port whose outline stays keeps its triangles, and its modes.
+    """
+
+    def __init__(self, gmsh: Any, mesh: Mesh, number: np.ndarray, held: Sequence[str]) -> None:
         self.signature = _signature(gmsh)
         topology = mesh.topology
+        loose = topology.outer.copy()
+        for name in held:
+            loose[mesh.surfaces[name]] = False
+        sliding = topology.edges_of(loose)
         edge_of = np.full(len(number), -1)  # by the tag of the node in its middle
         for _, tag in gmsh.model.getEntities(2):
             rows = elements(gmsh, 2, tag)
@@ -126,7 +134,7 @@ class Morphing:
                     plane = gmsh.model.getType(2, tag) == "Plane"
                     self.surfaces.append(Surface(tag, vertices, edges, follower, np.unique(simplices), plane))
                 else:
-                    self._add_volume(mesh, simplices, follower)
+                    self._add_volume(mesh, simplices, follower, sliding)
 
         self.lines = np.vstack(lines).T
         vertex, start, end = mesh.points[self.lines]
@@ -135,16 +143,15 @@ class Morphing:
         self.mesh = mesh.moved(mesh.points, mesh.bulge * self.slack)
         self.determinants, self.lengths = mesh.determinants(), _lengths(mesh)
 
-    def _add_volume(self, mesh: Mesh, cells: np.ndarray, follower: Follower | None) -> None:
+    def _add_volume(self, mesh: Mesh, cells: np.ndarray, follower: Follower | None, sliding: np.ndarray) -> None:
         """The nodes on a volume's flat outer faces slide with it, or a ground plane would stay behind its strip."""
         self.volumes += [follower] if follower else []
-        outer = mesh.topology.edges_of(mesh.topology.outer)
         faces = [
             surface
             for surface in self.surfaces
             if surface.follower
             and np.isin(surface.vertices[0], cells)
-            and outer[surface.edges].all()
+            and sliding[surface.edges].all()
             and is_flat(mesh.points[surface.extent])
         ]
         if faces:

@@ -88,8 +88,8 @@ class Meshes:
         return False
 
     def _generate(self, gmsh: Any) -> Morphing:
-        sizes = self._sizes(gmsh)
-        return Morphing(gmsh, *generate(gmsh, sizes, lambda draft: Layout.of(draft, self._settings).conducting))
+        mesh, number = generate(gmsh, self._sizes(gmsh), lambda draft: Layout.of(draft, self._settings).conducting)
+        return Morphing(gmsh, mesh, number, [port.name for port in self._settings.ports])
 
     def _sizes(self, gmsh: Any) -> Sizes:
         settings, order = self._settings, self._settings.order

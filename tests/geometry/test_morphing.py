@@ -119,4 +119,5 @@ def test_a_thin_substrate_is_not_sheared_when_its_strip_moves():
     fresh = FemModel(model.settings, study.space.moved(longer), model.frequencies)
     solution = solved(model, **longer)
     assert not solution.noise
+    assert all(port.section.fits(model.meshes.morphed(model.nominal | longer)) for port in model.solver.ports.nominal)
     assert solution.s == pytest.approx(solved(fresh).s, abs=1e-2)
