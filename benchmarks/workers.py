@@ -9,7 +9,7 @@ from pathlib import Path
 
 from measuring import measure
 
-study, samples = sys.argv[1:] or ("lowpass", 180)
+study, samples = sys.argv[1:] or ("lowpass", 250)
 with tempfile.TemporaryDirectory() as folder:
     times, verdicts = [], []
     for count in (1, 2):
