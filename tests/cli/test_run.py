@@ -14,7 +14,7 @@ from femyield.cli.main import app
 from femyield.results import summary
 from femyield.study.samples import read_samples
 
-FORMAT_1 = Path(__file__).parent / "format-1"
+FORMAT_1 = Path(__file__).parents[1] / "release/format-1"
 
 
 def call(*arguments):
