@@ -5,7 +5,7 @@ from __future__ import annotations
 from paper import print_table
 from yield_cases import CountingOracle, waveguide
 
-from femyield.estimators.centering import center
+from femyield.estimators.centering.search import center
 from femyield.estimators.settings import EstimatorSettings
 
 RANGES = {"length": (5, 14), "p3": (0.4, 1.2), "p4": (0.4, 1.2)}

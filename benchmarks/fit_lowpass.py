@@ -11,8 +11,8 @@ from lowpass_cst import FREQUENCIES, recorded
 from scipy.optimize import least_squares
 
 from femyield import load_study
-from femyield.fem.settings import Material
-from femyield.models.fem import FemModel
+from femyield.fem.inputs import Material
+from femyield.models.finite_elements.fem_model import FemModel
 from femyield.study.expression import Expression
 
 # Near the end of a fit that began from a circuit model of the same data.

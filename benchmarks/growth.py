@@ -18,9 +18,9 @@ import numpy as np
 
 def steps(refine):
     from femyield import load_study
-    from femyield.fem import linear
-    from femyield.fem.settings import Material
-    from femyield.models.fem import FemModel
+    from femyield.fem.inputs import Material
+    from femyield.fem.solvers import linear
+    from femyield.models.finite_elements.fem_model import FemModel
     from femyield.study.expression import Expression
 
     study, seconds = load_study("iris"), {}

@@ -8,8 +8,8 @@ Each sweep is a delayed, rippled background with up to three resonances, 0.02 to
 
 import numpy as np
 
-from femyield.analysis.rational import hidden_peak
-from femyield.problem.specification import Specification
+from femyield.problem.specifications.specification import Specification
+from femyield.results.analysis.rational import hidden_peak
 
 SWEEPS = 500
 DENSE = np.linspace(1, 2, 40_001)

@@ -73,7 +73,7 @@ def with_memory(function, *arguments):
 
 def prepare(study, designs, frequencies):
     """The peers' input, and our full solves with and without grading."""
-    from femyield.fem.solver import MeshSolver
+    from femyield.fem.mesh_solver import MeshSolver
 
     model = study.model()
     meshes, layout = [model.meshes.morphed(design) for design in designs], model.solver.layout

@@ -1,34 +1,39 @@
 """Manufacturing yield of RF devices from finite-element S-parameters."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from femyield.errors import FemyieldError, InputError, RunError
+from femyield.support import errors
+from femyield.support.errors import FemyieldError, InputError, RunError
+from femyield.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from femyield.analysis.sensitivity import sensitivities
-    from femyield.centering import center
-    from femyield.checking import check
-    from femyield.comparison import Comparison, compare
-    from femyield.problem.result import Result
+    from femyield.api.center import center
+    from femyield.api.check import Checkup, check
+    from femyield.api.compare import Comparison, compare
+    from femyield.api.new import new
+    from femyield.api.notebook import load_result
+    from femyield.api.run import run
+    from femyield.api.solve import ModelWarning, solve
+    from femyield.api.verify import Verification, verify
     from femyield.report.figures import figures
     from femyield.report.page import write_report
-    from femyield.results import load_result
-    from femyield.running import run
-    from femyield.solving import solve
-    from femyield.study.copying import new
+    from femyield.results.analysis.sensitivity import sensitivities
+    from femyield.results.record import Result
     from femyield.study.loading import load_study
     from femyield.study.study import Study
-    from femyield.verification import verify
 
-__version__ = "0.1.0"
 __all__ = [
+    "Checkup",
     "Comparison",
     "FemyieldError",
     "InputError",
+    "ModelWarning",
     "Result",
     "RunError",
     "Study",
+    "Verification",
     "center",
     "check",
     "compare",
@@ -43,22 +48,28 @@ __all__ = [
     "write_report",
 ]
 
+# `models/waveguide.py` imports this name, and so do the copies of it that `new` has given to users.
+sys.modules["femyield.errors"] = errors
+
 # Each is imported on first use, so that the command line and the workers start quickly.
 _HOMES = {
-    "Comparison": "comparison",
-    "Result": "problem.result",
+    "Checkup": "api.check",
+    "Comparison": "api.compare",
+    "ModelWarning": "api.solve",
+    "Result": "results.record",
     "Study": "study.study",
-    "center": "centering",
-    "check": "checking",
-    "compare": "comparison",
+    "Verification": "api.verify",
+    "center": "api.center",
+    "check": "api.check",
+    "compare": "api.compare",
     "figures": "report.figures",
-    "load_result": "results",
+    "load_result": "api.notebook",
     "load_study": "study.loading",
-    "new": "study.copying",
-    "run": "running",
-    "sensitivities": "analysis.sensitivity",
-    "solve": "solving",
-    "verify": "verification",
+    "new": "api.new",
+    "run": "api.run",
+    "sensitivities": "results.analysis.sensitivity",
+    "solve": "api.solve",
+    "verify": "api.verify",
     "write_report": "report.page",
 }
 

@@ -1,8 +1,11 @@
 """Which part may import which, and what the help may load."""
 
 import ast
+import inspect
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -10,19 +13,22 @@ import pytest
 import femyield
 
 PACKAGE = Path(femyield.__file__).parent
-BASE = {"errors", "limits", "files", "bundle", "machine"}
-ALLOWED = {
-    "problem": set(),
-    "estimators": {"problem"},
-    "analysis": {"problem"},
-    "geometry": {"problem"},
-    "fem": {"geometry", "problem"},
-    "models": {"fem", "geometry", "problem"},
-    "evaluation": {"models", "problem"},
-    "study": {"estimators", "fem", "models", "problem"},
-}
-EXCEPTIONS = {("problem/result.py", "report")}  # a result draws itself in a notebook
-SILENT = ("problem", "estimators", "analysis", "geometry", "fem", "models")
+LAYERS = [
+    {"support"},
+    {"problem"},
+    {"geometry"},
+    {"fem"},
+    {"estimators", "models"},
+    {"results", "evaluation"},
+    {"study"},
+    {"report"},
+    {"api"},
+    {"__init__"},
+    {"cli"},
+    {"__main__"},
+]
+"""From the bottom up. Parts on one line do not import each other."""
+SILENT = ("problem", "estimators", "results", "geometry", "fem", "models")
 
 
 def sources(part):
@@ -40,20 +46,41 @@ def imports(tree):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("part", ALLOWED)
-def test_each_part_imports_only_those_below_it(part):
-    used = {
-        (file, name.split(".")[1])
-        for file, tree in sources(part)
-        for name in imports(tree)
-        if name.startswith("femyield.")
-    }
-    assert {use for use in used - EXCEPTIONS if use[1] not in BASE | ALLOWED[part] | {part}} == set()
+def import_graph():
+    """Each module, and those of ours that it imports anywhere: at its top, in a function, or for types alone."""
+    trees = {file.removesuffix(".py").replace("/", "."): tree for file, tree in sources("")}
+
+    def module(name):
+        name = "support.errors" if name.startswith("errors.") else name  # the alias that users' copies need
+        while name and name not in trees:
+            name = name.rpartition(".")[0]
+        return name or "__init__"
+
+    ours = {name: [each for each in imports(tree) if each.split(".")[0] == "femyield"] for name, tree in trees.items()}
+    return {name: {module(each.partition(".")[2]) for each in used} for name, used in ours.items()}
+
+
+def test_each_part_imports_only_those_below_it():
+    height = {part: index for index, layer in enumerate(LAYERS) for part in layer}
+    pairs = {(user.split(".")[0], used.split(".")[0]) for user, all_used in import_graph().items() for used in all_used}
+    assert {user for user, _ in pairs} | {"support"} == set(height)
+    assert [(user, used) for user, used in pairs if user != used and height[used] >= height[user]] == []
+    assert not {("estimators", "fem"), ("estimators", "geometry")} & pairs
+
+
+def test_no_imports_run_in_a_circle():
+    graph = import_graph()
+    assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_no_two_files_share_a_name():
+    names = Counter(file.name for file in PACKAGE.rglob("*.py"))
+    assert [name for name, count in names.items() if count > 1] == ["__init__.py"]
 
 
 @pytest.mark.parametrize("part", ["fem", "geometry"])
 def test_the_solver_knows_nothing_of_yield(part):
-    banned = tuple(f"femyield.problem.{name}." for name in ("estimate", "result", "specification", "intervals"))
+    banned = tuple(f"femyield.problem.{name}." for name in ("estimate", "specifications", "intervals"))
     assert [(file, name) for file, tree in sources(part) for name in imports(tree) if name.startswith(banned)] == []
 
 
@@ -77,4 +104,9 @@ def test_the_help_loads_no_heavy_library():
 
 @pytest.mark.parametrize("name", femyield.__all__)
 def test_every_public_name_is_there_and_documented(name):
-    assert getattr(femyield, name).__doc__
+    value = getattr(femyield, name)
+    # A dataclass without a docstring gets its signature as one.
+    assert value.__doc__ and not value.__doc__.startswith(f"{name}(")
+    if inspect.isfunction(value):
+        assert "Examples\n" in value.__doc__
+        assert [each for each in inspect.signature(value).parameters if each not in value.__doc__] == []

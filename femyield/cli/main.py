@@ -10,16 +10,16 @@ from typing import Annotated, Any
 import typer
 
 from femyield import __version__
-from femyield.cli.center import center
-from femyield.cli.check import check
-from femyield.cli.compare import compare
-from femyield.cli.new import new
-from femyield.cli.report import report
-from femyield.cli.run import run
-from femyield.cli.solve import solve
+from femyield.cli.center_command import center
+from femyield.cli.check_command import check
+from femyield.cli.compare_command import compare
+from femyield.cli.new_command import new
+from femyield.cli.report_command import report
+from femyield.cli.run_command import run
+from femyield.cli.solve_command import solve
 from femyield.cli.summary import printable
-from femyield.cli.verify import verify
-from femyield.errors import FemyieldError, InputError
+from femyield.cli.verify_command import verify
+from femyield.support.errors import FemyieldError, InputError
 
 app = typer.Typer(
     add_completion=False,

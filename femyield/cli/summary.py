@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import typer
 
 if TYPE_CHECKING:
-    from femyield.problem.result import Result
+    from femyield.results.record import Result
 
 LABEL_WIDTH = 13
 
@@ -23,7 +23,7 @@ def printable(text: str) -> str:
 
 def print_summary(result: Result, json: bool = False) -> None:
     if json:
-        from femyield.results import to_json
+        from femyield.results.folder import to_json
 
         typer.echo(to_json(result), nl=False)
         return

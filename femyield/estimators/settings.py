@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, get_args
 
-from femyield.errors import InputError, suggestion
+from femyield.support.errors import InputError, suggestion
+from femyield.support.keys import Record
 
 Method = Literal["adaptive", "gpr-hybrid", "monte-carlo", "linearization", "gpr"]
 Sorting = Literal["none", "egl", "hybrid"]
@@ -79,6 +80,15 @@ class EstimatorSettings:
         if self.yield_std is None:
             return self.samples
         return math.ceil(round((0.5 / self.yield_std) ** 2, 6))  # Y(1 - Y) is largest at a yield of one half
+
+    @property
+    def key(self) -> Record:
+        """The settings as they enter a run's signature in the store."""
+        always = (
+            "method samples yield_std seed sampling batch_size safety_factor training_size test_size sorting "
+            "update_tolerance recheck step audit max_evaluations"
+        )
+        return Record("EstimatorSettings", self, always)
 
     def _choice(self, key: str, known: tuple[str, ...]) -> None:
         if (value := getattr(self, key)) not in known:

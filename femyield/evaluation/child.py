@@ -18,10 +18,10 @@ from typing import BinaryIO
 
 import psutil
 
-from femyield.errors import InputError, RunError
 from femyield.evaluation.jobs import Fault, Job, Outcome
 from femyield.evaluation.processes import kill_family, peak_memory, set_threads
 from femyield.problem.model import Model
+from femyield.support.errors import InputError, RunError
 
 
 def serve(parent: int, scratch: str, preload: str) -> None:

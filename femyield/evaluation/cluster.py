@@ -12,12 +12,12 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
-import femyield
-from femyield.errors import InputError, RunError
 from femyield.evaluation.jobs import Fault, Job, Outcome
 from femyield.evaluation.progress import Progress
 from femyield.evaluation.worker import Worker, WorkerSettings
 from femyield.problem.model import Model
+from femyield.support.errors import InputError, RunError
+from femyield.support.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Future
@@ -59,7 +59,7 @@ class ClusterPool:
     def submit(self, ticket: int, job: Job) -> None:
         if self._client.status != "running":
             raise self._lost()
-        arguments = self._token, self._model, self._settings, femyield.__version__, pickle.dumps(job)
+        arguments = self._token, self._model, self._settings, __version__, pickle.dumps(job)
         future = self._client.submit(solve_on_node, *arguments, key=f"femyield-solve-{uuid.uuid4().hex}")
         self._running[future] = ticket
         future.add_done_callback(self._ended.put)
@@ -104,8 +104,8 @@ _busy: dict[Worker, str] = {}
 
 
 def solve_on_node(token: str, model: bytes, settings: WorkerSettings, version: str, packed: bytes) -> Outcome:
-    if version != femyield.__version__:
-        return Outcome(Fault(f"a Dask worker has femyield {femyield.__version__}, not {version}", "machine"))
+    if version != __version__:
+        return Outcome(Fault(f"a Dask worker has femyield {__version__}, not {version}", "machine"))
     with _lock:
         worker = next((worker for worker, owner in _idle.items() if owner == token), None)
         if worker is None:

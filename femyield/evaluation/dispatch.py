@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femyield.errors import FemyieldError, InputError, RunError
 from femyield.evaluation.jobs import Fault, Job, Outcome, Pool
 from femyield.evaluation.progress import Progress
 from femyield.evaluation.store import Store, design_text
-from femyield.problem.model import Model, Solution
-from femyield.problem.result import Failure
-from femyield.problem.specification import Checks, Specification
+from femyield.problem.model import Failure, Model, Solution
+from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.specification import Specification
+from femyield.support.errors import FemyieldError, InputError, RunError
 
 FAILURES_AT_START = 2
 """After this many, with no success yet, the nominal design is tried. If it fails too, the model does not work."""

@@ -11,7 +11,7 @@ import numpy as np
 from femyield.evaluation.dispatch import Dispatcher, Request
 from femyield.problem.model import Cost, Solution
 from femyield.problem.parameters import ParameterSpace
-from femyield.problem.specification import Checks
+from femyield.problem.specifications.checks import Checks
 
 
 class Evaluator:

@@ -7,11 +7,11 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 from queue import Empty, SimpleQueue
 
-from femyield.errors import RunError
 from femyield.evaluation.jobs import Fault, Job, Outcome
 from femyield.evaluation.worker import Worker, WorkerSettings
-from femyield.machine import allowed_cores, available_memory
 from femyield.problem.model import Model
+from femyield.support.errors import RunError
+from femyield.support.machine import allowed_cores, available_memory
 
 START_SECONDS = 2.0
 """Batches must hold more work than this before further workers repay their start."""

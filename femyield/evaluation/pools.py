@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from numbers import Integral
 
-from femyield import limits
-from femyield.errors import InputError
 from femyield.evaluation.cluster import ClusterPool
 from femyield.evaluation.jobs import Pool
 from femyield.evaluation.local import LocalPool
 from femyield.evaluation.progress import Progress
 from femyield.evaluation.worker import Worker, WorkerSettings
 from femyield.problem.model import Model
+from femyield.support import limits
+from femyield.support.errors import InputError
 
 
 @dataclass(frozen=True)

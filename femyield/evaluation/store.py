@@ -12,8 +12,8 @@ from types import TracebackType
 
 import numpy as np
 
-from femyield.errors import InputError, RunError
 from femyield.problem.model import Solution
+from femyield.support.errors import InputError, RunError
 
 FORMAT = 1
 DURABLE_SECONDS = 0.1

@@ -16,17 +16,18 @@ from typing import IO
 
 import numpy as np
 
-from femyield.errors import RunError
+from femyield.evaluation import child
 from femyield.evaluation.jobs import Fault, Job, Outcome
 from femyield.evaluation.processes import THREAD_VARIABLES, kill_family
 from femyield.models.command import describe_exit
+from femyield.support.errors import RunError
 
 LOG_BYTES = 16_000
 LOAD_SECONDS = 60.0
 """Added to the timeout while a worker starts and imports the model."""
 _MAIN = (
-    "import sys; sys.path[:] = sys.argv[4:]; from femyield.evaluation.child import serve; "
-    "serve(int(sys.argv[1]), *sys.argv[2:4])"
+    "import sys; sys.path[:] = sys.argv[4:]; "
+    f"from {child.__name__} import serve; serve(int(sys.argv[1]), *sys.argv[2:4])"
 )
 
 
@@ -47,7 +48,7 @@ class _Process:
         environment["FEMYIELD_THREAD_VARIABLES"] = " ".join(set(THREAD_VARIABLES) - environment.keys())
         try:
             self.scratch = tempfile.mkdtemp(prefix="femyield-")
-            self.log = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115  (closed by `bury`)
+            self.log = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115  (closed by `close`)
             self.popen = subprocess.Popen(
                 [sys.executable, "-u", "-c", _MAIN, str(os.getpid()), self.scratch, settings.preload, *sys.path],
                 stdin=subprocess.PIPE,
@@ -94,7 +95,7 @@ class _Process:
         if self.popen.returncode is None:
             kill_family(self.popen.pid)
 
-    def bury(self) -> None:
+    def close(self) -> None:
         self.kill()
         self.popen.wait()
         for stream in (self.requests, self.replies, self.log):
@@ -121,7 +122,7 @@ class Worker:
                 if self._closed:
                     return Outcome(Fault("the run was stopped"))
                 if self._process and self._process.popen.poll() is not None:  # no fault of this design
-                    self._process.bury()
+                    self._process.close()
                     self._process = None
                 process = self._process = self._process or _Process(self._settings)
             outcome = None if process.loaded else process.ask(model, timeout and timeout + LOAD_SECONDS)
@@ -134,7 +135,7 @@ class Worker:
             elif not np.isfinite(outcome.answer.s).all():
                 outcome = outcome._replace(log=process.tail())
             if not process.loaded or process.overdue or process.popen.returncode is not None:
-                process.bury()
+                process.close()
                 self._process = None
             return outcome
 
@@ -145,5 +146,5 @@ class Worker:
                 process.kill()
         with self._busy:
             if self._process:
-                self._process.bury()
+                self._process.close()
                 self._process = None

@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from femyield.fem.assembly import batches, frames
-from femyield.fem.media import FREE_SPACE, Media
-from femyield.fem.reference import graded
-from femyield.fem.solver import MeshSolver
-from femyield.fem.space import Space
+from femyield.fem.discretization.assembly import batches, frames
+from femyield.fem.discretization.reference import graded
+from femyield.fem.discretization.space import Space
+from femyield.fem.media import Media
+from femyield.fem.mesh_solver import MeshSolver
 from femyield.geometry.mesh import Mesh
+from femyield.support.constants import FREE_SPACE
 
 POINTS = np.vstack([np.eye(4), np.full(4, 0.25)])
 """A cell's corners, and its centre."""

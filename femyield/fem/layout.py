@@ -8,11 +8,11 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from femyield.errors import InputError, suggestion
-from femyield.fem.settings import FemSettings
+from femyield.fem.inputs import FemSettings
 from femyield.geometry.contacts import loose_contact
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.morphing import is_flat
+from femyield.support.errors import InputError, suggestion
 
 FRAGMENTS = "with OpenCASCADE, by BooleanFragments over all volumes and surfaces"
 

@@ -7,12 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femyield.errors import InputError
-from femyield.fem.settings import Boundary, FemSettings, Quantity
-
-SPEED_OF_LIGHT = 299_792_458.0
-FREE_SPACE = 376.730313412
-"""The wave impedance of vacuum, in ohms."""
+from femyield.fem.inputs import Boundary, FemSettings, Quantity
+from femyield.support.constants import FREE_SPACE, SPEED_OF_LIGHT
+from femyield.support.errors import InputError
 
 
 @dataclass(frozen=True)

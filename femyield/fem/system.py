@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from femyield.fem.assembly import Block, Pattern, Symmetric, local_matrices
+from femyield.fem.discretization.assembly import Block, Pattern, Symmetric, local_matrices
+from femyield.fem.discretization.space import Space
+from femyield.fem.inputs import FemSettings
 from femyield.fem.layout import Layout
 from femyield.fem.media import Media
-from femyield.fem.ports import Modes, PortModes, signal_conductor
-from femyield.fem.section import Section
-from femyield.fem.settings import FemSettings
-from femyield.fem.space import Space
+from femyield.fem.ports.modes import Modes, PortModes, signal_conductor
+from femyield.fem.ports.section import Section
 from femyield.geometry.mesh import Mesh
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from skfem import MeshTet
 
-from femyield.errors import InputError
+from femyield.support.errors import InputError
 
 EDGES = {2: np.array([[0, 1], [1, 2], [0, 2]]), 3: np.array([[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]])}
 """The corners of a triangle's and a tetrahedron's edges, in scikit-fem's order."""

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from femyield.errors import InputError
+from femyield.geometry.gmsh_access import logged
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.morphing import outline
 from femyield.geometry.reading import from_gmsh
-from femyield.geometry.session import logged
 from femyield.geometry.sizing import Sizes, curve_sizes, round_sizes, set_sizes
 from femyield.geometry.wedges import singular_edges
+from femyield.support.errors import InputError
 
 OPTIONS = {
     "General.NumThreads": 1,  # the same mesh on every run

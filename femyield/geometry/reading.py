@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from femyield.errors import InputError
+from femyield.geometry.gmsh_access import gmsh_model, logged
 from femyield.geometry.mesh import Mesh
-from femyield.geometry.session import gmsh_model, logged
+from femyield.support.errors import InputError
 
 KEY = "model.geometry"
 ONLY_TETRAHEDRA = "the mesh must consist of tetrahedra, all of order 1 or all of order 2 (no Recombine)"

@@ -15,11 +15,12 @@ from pathlib import Path
 
 import numpy as np
 
-from femyield.bundle import Bundle, BundledFile, digest
-from femyield.errors import InputError, RunError, suggestion
-from femyield.files import decode
 from femyield.models.touchstone import read_touchstone
 from femyield.problem.model import Cost, Solution
+from femyield.support.bundle import Bundle, BundledFile
+from femyield.support.errors import InputError, RunError, suggestion
+from femyield.support.files import decode
+from femyield.support.keys import digest
 
 KEY = "model.command"
 INPUT = "parameters.json"

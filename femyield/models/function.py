@@ -14,10 +14,11 @@ from types import ModuleType
 
 import numpy as np
 
-from femyield.bundle import Bundle, digest
-from femyield.errors import InputError, suggestion
-from femyield.files import decode
 from femyield.problem.model import Cost, Solution
+from femyield.support.bundle import Bundle
+from femyield.support.errors import InputError, suggestion
+from femyield.support.files import decode
+from femyield.support.keys import digest
 
 KEY = "model.python"
 

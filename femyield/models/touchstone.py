@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from femyield import limits
-from femyield.errors import InputError
-from femyield.files import read_text
 from femyield.problem.model import Solution
-from femyield.problem.specification import Specification
+from femyield.problem.specifications.specification import Specification
+from femyield.support import limits
+from femyield.support.errors import InputError
+from femyield.support.files import read_text
 
 TOLERANCE = 1e-3
 """The error in S that interpolation may leave, unless a limit asks for less."""

@@ -21,7 +21,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class MeshError:
+class MeshAccuracy:
     """The estimated error that the mesh leaves in |S| at each check, found at the nominal design."""
 
     unknowns: int

@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from femyield.errors import InputError
+from femyield.support.errors import InputError
 
 _TINY = 2.0**-53
 

@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from femyield.problem.specification import Checks
+from femyield.problem.specifications.checks import Checks
 
 Cost = Literal["frequency", "sweep"]
 
@@ -25,6 +25,17 @@ class Solution:
     """How far `s` may lie off the model's smooth trend, as after meshing anew."""
     notes: tuple[str, ...] = ()
     """What the user should hear about this solve. Equal notes are counted, so they name no design."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A solve that gave no result, however often it was tried."""
+
+    design: Mapping[str, float]
+    frequencies: tuple[float, ...]
+    cause: str
+    log: str
+    """The end of what the model printed."""
 
 
 class Model(Protocol):

@@ -8,9 +8,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from femyield.errors import InputError, suggestion
 from femyield.problem.distributions import Distribution
 from femyield.problem.sampling import Sampling, draw_standard
+from femyield.support.errors import InputError, suggestion
+from femyield.support.keys import Record, array_digest, digest
 
 _LEAST_EIGENVALUE = 1e-10
 
@@ -43,6 +44,16 @@ class ParameterSpace:
     def scales(self) -> np.ndarray:
         """The standard deviations as the study states them."""
         return np.array([each.std for each in self.distributions], dtype=float)
+
+    @property
+    def key(self) -> str:
+        """A digest of the tolerances, by which a store knows its study and its runs."""
+        labels = {"normal": "Normal", "lognormal": "LogNormal", "uniform": "Uniform"}
+        distributions = tuple(
+            Record(labels[each.kind], each, "lower upper" if each.kind == "uniform" else "mean std lower upper")
+            for each in self.distributions
+        )
+        return digest(self.names, distributions, sorted(self.constants.items()), array_digest(self.correlation))
 
     def design(self, row: Iterable[float]) -> dict[str, float]:
         """One row of a sample by name, constants included."""

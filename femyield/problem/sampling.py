@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from femyield.errors import InputError, suggestion
+from femyield.support.errors import InputError, suggestion
 
 Sampling = Literal["random", "sobol", "lhs"]
 

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from femyield.analysis.sensitivity import Sensitivity
 from femyield.problem.intervals import Z95
-from femyield.problem.result import Centering, Result
 from femyield.report import wording
 from femyield.report.style import BLUE, INK, SKY, canvas, short
+from femyield.results.analysis.sensitivity import Sensitivity
+from femyield.results.record import Centering, Result
 
 MOST_ROWS = 12
 _SILVER = "#b4bcc6"

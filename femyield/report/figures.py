@@ -7,21 +7,34 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from femyield.problem.result import Result
 from femyield.report.bars import centering_figure, cost_figure, means_figure, tolerances_figure
-from femyield.report.device import device_figure
+from femyield.report.drawing import device_figure
 from femyield.report.findings import Findings
 from femyield.report.response import response_figure
+from femyield.report.sample_plots import rejections_figure, samples_figure
 from femyield.report.style import styled
-from femyield.report.verdicts import rejections_figure, samples_figure
+from femyield.results.record import Result
 
 
 def figures(result: Result) -> Mapping[str, Figure]:
-    """The report's figures as Matplotlib figures. Each is drawn when it is first asked for.
+    """Return the report's figures. Each is drawn when it is first asked for.
 
-    The names are "device", "specification-1", "specification-2", …, an entry of S such as "S21" for all its
-    specifications together, "rejections", "samples", "samples-2", "tolerances", "means", "cost" and "centering".
-    Those that do not apply to the result are left out.
+    Parameters
+    ----------
+    result : Result
+        A finished run.
+
+    Returns
+    -------
+    mapping of str to matplotlib.figure.Figure
+        The names are "device", "specification-1", "specification-2", …, an entry of S such as "S21" for all its
+        specifications together, "rejections", "samples", "samples-2", "tolerances", "means", "cost" and "centering".
+        Those that do not apply to the result are left out.
+
+    Examples
+    --------
+    >>> result = femyield.run("waveguide-analytic", samples=500, out="guide")
+    >>> femyield.figures(result)["specification-1"].savefig("s11.png")
     """
     return Figures(Findings(result))
 

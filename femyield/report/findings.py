@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from femyield.analysis.rejections import Rejections, rejections
-from femyield.analysis.sensitivity import Sensitivity, Tightening, next_target, obstacle, sensitivities, ways_to
-from femyield.problem.result import Result
+from femyield.results.analysis.rejections import Rejections, rejections
+from femyield.results.analysis.sensitivity import Sensitivity, Tightening, next_target, obstacle, sensitivities, ways_to
+from femyield.results.record import Result
 
 _LEAST_OF_EACH_VERDICT = 5
 

@@ -10,13 +10,14 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from femyield.files import make_folder, write_atomically
-from femyield.problem.result import Result
 from femyield.report import wording
 from femyield.report.figures import Figures, by_quantity
 from femyield.report.findings import Findings
+from femyield.report.sample_plots import MOST_POINTS
 from femyield.report.style import svg
-from femyield.report.verdicts import MOST_POINTS
+from femyield.results.folder import read_result
+from femyield.results.record import Result
+from femyield.support.files import make_folder, write_atomically
 
 _MOST_RESPONSES = 8
 
@@ -32,11 +33,27 @@ def render_card(result: Result) -> str:
 
 
 def write_report(result: Result | str | os.PathLike[str], path: str | os.PathLike[str] | None = None) -> Path:
-    """Write the report of a result, or of a result folder, and return its path: by default `report.html` there."""
-    if not isinstance(result, Result):
-        from femyield.results import load_result
+    """Write the report of a result.
 
-        result = load_result(Path(result))
+    Parameters
+    ----------
+    result : Result, str or path
+        A result, or its folder.
+    path : str or path, optional
+        The page to write, by default `report.html` in the result's folder.
+
+    Returns
+    -------
+    pathlib.Path
+        The page.
+
+    Examples
+    --------
+    >>> result = femyield.run("waveguide-analytic", samples=500, out="guide")
+    >>> page = femyield.write_report(result, "guide.html")
+    """
+    if not isinstance(result, Result):
+        result = read_result(Path(result))
     target = Path(path) if path is not None else result.folder or Path()
     if path is None or target.is_dir():
         target /= "report.html"

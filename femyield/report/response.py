@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from femyield.analysis.spread import fitted_nominal, spread, unbiased_rows
-from femyield.problem.result import Result
-from femyield.problem.specification import Specification
+from femyield.problem.specifications.specification import Specification
 from femyield.problem.units import HERTZ
 from femyield.report import wording
 from femyield.report.style import BLUE, GREY, INK, ORANGE, PALE, SKY, VERMILION, canvas, decibels, legend
+from femyield.results.analysis.spread import fitted_nominal, spread, unbiased_rows
+from femyield.results.record import Result
 
 _MOST_BARS = 25
 _MOST_DOTS = 1000

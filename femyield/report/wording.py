@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femyield.analysis.derivatives import Measured
-from femyield.analysis.sensitivity import Tightening
 from femyield.problem.estimate import DecidedBy
 from femyield.problem.intervals import Z95
-from femyield.problem.result import Result
 from femyield.problem.units import HERTZ
 from femyield.report.findings import Findings
+from femyield.results.analysis.sensitivity import Tightening
+from femyield.results.analysis.yield_slopes import Measured
+from femyield.results.record import Result
 
 _SPACE = "\N{NO-BREAK SPACE}"
 _SAMPLING = {"random": "random", "sobol": "scrambled Sobol", "lhs": "Latin hypercube", "file": "given"}

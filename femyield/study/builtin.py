@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from femyield.errors import InputError, suggestion
+from femyield.support.errors import InputError, suggestion
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 

@@ -9,35 +9,11 @@ from typing import Any
 
 import tomlkit
 
-from femyield.errors import InputError, suggestion
-from femyield.files import make_folder, write_atomically
 from femyield.models.command import CommandModel
 from femyield.models.function import FunctionModel
-from femyield.study.builtin import builtin_studies
-from femyield.study.loading import load_study
-from femyield.study.sources import locate, split_function
+from femyield.study.paths import locate, split_function
 from femyield.study.study import Study
-
-
-def new(name: str, folder: str | os.PathLike[str]) -> Path:
-    """Copy a built-in study, and the files that it reads, into a folder. Returns the path of the study file."""
-    builtin = builtin_studies()
-    if name not in builtin:
-        raise InputError(f"there is no built-in study '{name}'; {suggestion(name, builtin)}")
-    study, folder = load_study(builtin[name]), Path(folder)
-    document = _relocated(study, lambda path: path.name)
-    if isinstance(study.source, FunctionModel):
-        document["model"]["python"] = f"{study.source.bundle.files[0].name}:{study.source.function}"
-    contents = {study.path.name: tomlkit.dumps(document).encode()} | {
-        path.name: path.read_bytes() for path in _files(study)
-    }
-    for file in contents:
-        if os.path.lexists(folder / file):
-            raise InputError("is there already: choose another folder", file=str(folder / file))
-    make_folder(folder)
-    for file, content in contents.items():
-        write_atomically(folder / file, content)
-    return folder / study.path.name
+from femyield.support.files import make_folder, write_atomically
 
 
 def write_study(study: Study, path: Path, means: Mapping[str, float]) -> None:
@@ -49,7 +25,7 @@ def write_study(study: Study, path: Path, means: Mapping[str, float]) -> None:
         except ValueError:  # on another drive
             return file.as_posix()
 
-    document = _relocated(study, spell)
+    document = relocated(study, spell)
     for name, mean in means.items():
         table = document["parameters"][name]
         if not isinstance(table, Mapping):
@@ -69,20 +45,7 @@ def write_study(study: Study, path: Path, means: Mapping[str, float]) -> None:
     write_atomically(path, tomlkit.dumps(document))
 
 
-def _files(study: Study) -> list[Path]:
-    source = study.source
-    if isinstance(source, FunctionModel):
-        return [file.origin for file in source.bundle.files]
-    if isinstance(source, CommandModel):
-        return [file.origin for bundle in (source.scripts, source.inputs, source.templates) for file in bundle.files]
-    from femyield.models.fem import FemModel
-
-    model = study.model()
-    assert isinstance(model, FemModel)
-    return list(model.files())
-
-
-def _relocated(study: Study, spell: Callable[[Path], str]) -> Any:
+def relocated(study: Study, spell: Callable[[Path], str]) -> Any:
     """The study's document, with each path as `spell` writes it. What a command gets a copy of keeps its name."""
     document: Any = tomlkit.parse(study.text)
     model, folder, source = document["model"], study.path.parent, study.source

@@ -10,8 +10,8 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 
-from femyield import limits
-from femyield.errors import InputError, suggestion
+from femyield.support import limits
+from femyield.support.errors import InputError, suggestion
 
 CONSTANTS: Mapping[str, complex] = {
     "pi": math.pi,

@@ -9,24 +9,36 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from femyield import limits
-from femyield.errors import InputError, suggestion
 from femyield.estimators.settings import EstimatorSettings
-from femyield.fem.settings import FemSettings
-from femyield.files import read_text
-from femyield.problem.specification import Specification
+from femyield.fem.inputs import FemSettings
 from femyield.problem.units import Units
 from femyield.study.builtin import find_study
-from femyield.study.schema import ParameterTable, SpecTable, StudyTable, validate
-from femyield.study.sources import build_source
+from femyield.study.model_table import build_source
+from femyield.study.schema import ParameterTable, StudyTable, validate
+from femyield.study.spec_table import build_specification
 from femyield.study.study import Study, blaming
 from femyield.study.tolerances import build_space
-
-HIGHEST_HERTZ = 1e16
+from femyield.support import limits
+from femyield.support.errors import InputError, suggestion
+from femyield.support.files import read_text
 
 
 def load_study(study: str | os.PathLike[str] | Study) -> Study:
-    """Read and check a study file, or the built-in study of that name. Nothing is meshed, and no model is run."""
+    """Read and check a study. Nothing is meshed, and no model is run.
+
+    Parameters
+    ----------
+    study : str, path or Study
+        A study file, or the name of a built-in study.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> study = femyield.load_study("waveguide").with_estimator(samples=500)
+    """
     if isinstance(study, Study):
         return study
     name = os.fspath(study)
@@ -69,7 +81,9 @@ def _hint(line: str) -> str:
 def _build(table: StudyTable, name: str, path: Path, text: str) -> Study:
     units = Units(table.units.length, table.units.frequency)
     space = build_space(table.parameters, table.correlations)
-    specifications = tuple(_specification(spec, f"specs[{index}]", units) for index, spec in enumerate(table.specs))
+    specifications = tuple(
+        build_specification(spec, f"specs[{index}]", units) for index, spec in enumerate(table.specs)
+    )
     if (count := sum(len(spec.frequencies) for spec in specifications)) > limits.FREQUENCIES:
         raise InputError(f"{count:,} frequencies in all are more than the limit of {limits.FREQUENCIES:,}", "specs")
     if "samples" in table.estimator and "yield_std" in table.estimator:
@@ -91,26 +105,6 @@ def _build(table: StudyTable, name: str, path: Path, text: str) -> Study:
         timeout=table.model.timeout,
         retries=table.model.retries,
     )
-
-
-def _specification(table: SpecTable, key: str, units: Units) -> Specification:
-    match = re.fullmatch(r"S_?(?:(\d)(\d)|\(?(\d{1,4})[,_](\d{1,4})\)?)", table.quantity.upper().replace(" ", ""))
-    ports = [int(number) for number in match.groups() if number] if match else [0]
-    if not 1 <= min(ports) <= max(ports) <= limits.PORTS:
-        cause = f'must be an entry of S such as "S21", or "S12,1" past nine ports, not "{table.quantity}"'
-        raise InputError(f"{cause}; ports count from 1", f"{key}.quantity")
-    if table.min_db is None and table.max_db is None:
-        raise InputError("needs max_db, min_db or both", key)
-    if table.min_db is not None and table.max_db is not None and table.min_db >= table.max_db:
-        raise InputError(f"must lie below max_db ({table.max_db:g}), not at {table.min_db:g}", f"{key}.min_db")
-    frequencies = in_hertz(table.frequencies, units, f"{key}.frequencies")
-    return Specification(ports[0] - 1, ports[1] - 1, frequencies, table.min_db, table.max_db)
-
-
-def in_hertz(frequencies: list[float], units: Units, key: str) -> tuple[float, ...]:
-    if max(frequencies) * units.hertz > HIGHEST_HERTZ:
-        raise InputError(f"{max(frequencies):g} {units.frequency} lies beyond light; see units.frequency", key)
-    return units.in_hertz(frequencies)
 
 
 def _range(name: str, ends: list[float], parameters: Mapping[str, object]) -> tuple[float, float]:

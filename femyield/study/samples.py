@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from femyield import limits
-from femyield.errors import InputError, suggestion
-from femyield.files import read_text
 from femyield.problem.parameters import ParameterSpace
 from femyield.problem.units import METRES, SPELLINGS
 from femyield.study.study import blaming
+from femyield.support import limits
+from femyield.support.errors import InputError, suggestion
+from femyield.support.files import read_text
 
 HEADER_ROWS = 50
 """How far down the header is looked for."""

@@ -9,15 +9,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from femyield.errors import InputError
 from femyield.estimators.settings import EstimatorSettings
-from femyield.fem.settings import FemSettings
+from femyield.fem.inputs import FemSettings
 from femyield.models.command import CommandModel
 from femyield.models.function import FunctionModel
 from femyield.problem.model import Model
 from femyield.problem.parameters import ParameterSpace
-from femyield.problem.specification import Checks, Specification
+from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.specification import Specification
 from femyield.problem.units import Units
+from femyield.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +55,7 @@ class Study:
         """The study's model. A finite-element model is new, and has no mesh yet."""
         if not isinstance(self.source, FemSettings):
             return self.source
-        from femyield.models.fem import FemModel
+        from femyield.models.finite_elements.fem_model import FemModel
 
         return FemModel(self.source, self.space, self.checks.grid)
 

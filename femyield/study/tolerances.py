@@ -7,11 +7,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from femyield import limits
-from femyield.errors import InputError, suggestion
 from femyield.problem.distributions import Distribution, LogNormal, Normal, Uniform
 from femyield.problem.parameters import ParameterSpace, correlation_matrix
 from femyield.study.schema import CorrelationsTable, ParameterTable
+from femyield.support import limits
+from femyield.support.errors import InputError, suggestion
 
 VERDICT_COLUMNS = ("accepted", "decided_by")
 

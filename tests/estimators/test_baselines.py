@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from femyield.errors import InputError, RunError
-from femyield.estimators import sorting
 from femyield.estimators.methods import estimate as run
-from femyield.estimators.paper_surrogate import Output
+from femyield.estimators.paper import sorting
+from femyield.estimators.paper.regressors import Output
 from femyield.estimators.settings import EstimatorSettings
 from femyield.problem.estimate import DecidedBy
+from femyield.support.errors import InputError, RunError
 
 
 def test_monte_carlo_gives_the_papers_yield_and_count(guide, paper):

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from femyield.errors import InputError
-from femyield.estimators.centering import center
+from femyield.estimators.centering.search import center
 from femyield.estimators.settings import EstimatorSettings
+from femyield.support.errors import InputError
 
 RANGES = {"length": (5, 14), "p3": (0.4, 1.2), "p4": (0.4, 1.2)}
 

@@ -1,7 +1,7 @@
 import pytest
 
-from femyield.errors import InputError
 from femyield.estimators.settings import EstimatorSettings
+from femyield.support.errors import InputError
 
 
 @pytest.mark.parametrize(("std", "size"), [(0.01, 2500), (0.005, 10_000), (0.03, 278), (0.5, 1)])

@@ -7,9 +7,9 @@ import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
-from femyield.estimators.surrogate.fit import Selection
-from femyield.estimators.surrogate.process import Kernel, Process, _evidence
-from femyield.estimators.surrogate.warps import WARPS, Reciprocal
+from femyield.estimators.adaptive.fit import Selection
+from femyield.estimators.adaptive.gaussian_process import Kernel, Process, _evidence
+from femyield.estimators.adaptive.transforms import WARPS, Reciprocal
 
 X = np.random.default_rng(0).normal(size=(25, 3))
 Y = np.column_stack([np.sin(X[:, 0]) + X[:, 1] * X[:, 2], np.cos(X[:, 1])])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from femyield import InputError, RunError, load_study
-from femyield.session import open_session
+from femyield.api.session import open_session
 
 ACCIDENTS = {
     "raise ValueError('no convergence')": "model.py, line 13: ValueError: no convergence",
@@ -40,10 +40,11 @@ def test_a_passing_fault_costs_only_a_retry(toy):
 
 @pytest.mark.parametrize("method", ["monte-carlo", "adaptive", "gpr-hybrid"])
 def test_with_five_percent_failing_the_bounds_hold_the_true_yield(toy, method):
-    toy.model("if int(abs(p['a']) * 1e9) % 20 == 0: raise RuntimeError")
-    result = toy.estimate(method=method, samples=300)
+    toy.model("if len((HERE / 'calls.log').read_text().splitlines()) % 20 == 12: raise RuntimeError", retries=0)
+    result = toy.estimate(method=method, samples=300, workers=1)
     assert result.bounds[0] <= toy.truth(result.samples).mean() <= result.bounds[1]
-    assert bool(result.failures) == any("failures.log" in warning for warning in result.warnings)
+    assert 0 < result.unresolved <= len(result.failures) or method != "monte-carlo"
+    assert result.failures and any("failures.log" in warning for warning in result.warnings)
 
 
 def test_failures_are_tried_again_only_when_asked(toy):
@@ -118,6 +119,6 @@ def test_a_probe_that_fails_is_no_failed_solve(toy):
 
 
 def test_a_sample_too_large_for_the_memory_is_refused_before_it_is_drawn(toy, monkeypatch):
-    monkeypatch.setattr("femyield.session.available_memory", lambda: 10**8)
+    monkeypatch.setattr("femyield.api.session.available_memory", lambda: 10**8)
     with pytest.raises(InputError, match=r"estimator\.samples: 10,000,000 samples need 0\.5 GB"):
         toy.estimate(samples=10**7)

@@ -6,9 +6,9 @@ import pytest
 import skrf
 
 import femyield
-from femyield.models.fem import FemModel
+from femyield.api.session import open_session
+from femyield.models.finite_elements.fem_model import FemModel
 from femyield.models.waveguide import waveguide
-from femyield.session import open_session
 
 
 @pytest.fixture

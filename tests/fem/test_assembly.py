@@ -7,12 +7,12 @@ import pytest
 import skfem
 from device import VACUUM, prepared
 
-from femyield.fem import forms
-from femyield.fem.assembly import Block, Pattern, local_matrices
-from femyield.fem.elements import ElementTetNedelec
-from femyield.fem.reference import GRADING
-from femyield.fem.solver import MeshSolver
-from femyield.fem.space import Space
+from femyield.fem.discretization import forms
+from femyield.fem.discretization.assembly import Block, Pattern, local_matrices
+from femyield.fem.discretization.elements import ElementTetNedelec
+from femyield.fem.discretization.reference import GRADING
+from femyield.fem.discretization.space import Space
+from femyield.fem.mesh_solver import MeshSolver
 from femyield.geometry.mesh import Mesh
 
 NONE = np.empty(0, dtype=int)

@@ -10,7 +10,7 @@ from device import ETA, VACUUM, prepared, solved, two_port, wavenumbers
 from scipy.special import ellipk
 
 from femyield import load_study
-from femyield.models.fem import FemModel
+from femyield.models.finite_elements.fem_model import FemModel
 from femyield.models.waveguide import waveguide
 
 MESHES = pytest.mark.parametrize(("refine", "tolerance"), [(1, 1e-2), (1.5, 2e-3)])

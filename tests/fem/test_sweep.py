@@ -8,9 +8,10 @@ import pytest
 from device import BOX, PLATES, VACUUM, prepared, solved
 
 from femyield import load_study
-from femyield.fem import linear, sweep
-from femyield.fem.designs import TRAINING, TRIALS
-from femyield.models.fem import FemModel
+from femyield.fem.reduction import sweep
+from femyield.fem.reduction.designs import TRAINING, TRIALS
+from femyield.fem.solvers import linear
+from femyield.models.finite_elements.fem_model import FemModel
 
 DISPERSIVE = {"first": VACUUM, "second": {"eps_r": "4 + 3 / (1 + 1j*f/2e9)"}}
 METAL = {"plates": {"type": "metal", "conductivity": 1e4}}

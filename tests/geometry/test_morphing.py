@@ -9,9 +9,9 @@ import pytest
 from device import DEVICES, VACUUM, prepared, solved
 
 from femyield import load_study
-from femyield.fem.assembly import frames
-from femyield.fem.reference import reference
-from femyield.models.fem import FemModel
+from femyield.fem.discretization.assembly import frames
+from femyield.fem.discretization.reference import reference
+from femyield.models.finite_elements.fem_model import FemModel
 
 BEAD = {"air": VACUUM, "bead": {"eps_r": 4}}
 SPHERE = """SetFactory("OpenCASCADE"); DefineConstant[ r = 2, x = 0 ];

@@ -8,8 +8,8 @@ import pytest
 from device import DEVICES, VACUUM, prepared, solved, two_port, wavenumbers
 
 from femyield import InputError
+from femyield.geometry.gmsh_access import gmsh_model
 from femyield.geometry.meshing import _slivers
-from femyield.geometry.session import gmsh_model
 
 FILLING = {"eps_r": "eps"}
 EPS = {"eps": {"mean": 2.0, "std": 0.1}}

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from femyield.errors import InputError
 from femyield.problem.distributions import LogNormal, Normal, Uniform
 from femyield.problem.parameters import ParameterSpace, correlation_matrix
+from femyield.support.errors import InputError
 
 SAMPLINGS = ["random", "sobol", "lhs"]
 LOG_STD = np.sqrt(np.log(1.25))
@@ -167,7 +167,7 @@ def test_a_random_sample_does_not_load_scipy_stats():
     code = """
 import sys
 from femyield.problem.distributions import Normal
-from femyield.problem.result import ParameterSpace
+from femyield.results.record import ParameterSpace
 ParameterSpace(("a",), (Normal(0, 1, -1, 1),)).draw(5, 0)
 assert "scipy.stats" not in sys.modules
 """

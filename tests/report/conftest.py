@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 
-from femyield.estimators.verdicts import CURVES
+from femyield.estimators.common.verdicts import CURVES
 from femyield.problem.device import Part
 from femyield.problem.distributions import LogNormal, Normal, Uniform
 from femyield.problem.estimate import Curves, DecidedBy, Estimate, Sweep, Trust
 from femyield.problem.parameters import ParameterSpace
-from femyield.problem.result import Result
-from femyield.problem.specification import Checks, Specification
+from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.specification import Specification
+from femyield.results.record import Result
 
 BANDS = (
     Specification(0, 0, (1e9, 2e9, 3e9), min_db=-1),

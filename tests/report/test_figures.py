@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from femyield.analysis.derivatives import Measured
-from femyield.analysis.spread import fitted_nominal
 from femyield.report import wording
-from femyield.report.device import _outline, _view
+from femyield.report.drawing import _outline, _view
 from femyield.report.figures import figures
+from femyield.results.analysis.spread import fitted_nominal
+from femyield.results.analysis.yield_slopes import Measured
 
 
 def test_figures_are_matplotlibs_with_units_and_leave_its_settings_alone(make_result, make_box):

@@ -9,13 +9,14 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from femyield.api.notebook import NotebookResult
 from femyield.cli.main import app
-from femyield.problem.device import MeshError
+from femyield.problem.device import MeshAccuracy
 from femyield.problem.estimate import DecidedBy
-from femyield.problem.result import Centering, Provenance
-from femyield.problem.specification import Specification
+from femyield.problem.specifications.specification import Specification
 from femyield.report.page import render_report, write_report
-from femyield.results import save_result
+from femyield.results.folder import save_result
+from femyield.results.record import Centering, Provenance
 
 AWKWARD = ("<script>alert(1)</script>", r"$\frac{a$ & b", "_長さ {{x}}")
 
@@ -44,7 +45,7 @@ def full(make_result, make_box):
         names=AWKWARD,
         parameter_units={AWKWARD[0]: "<i>$m$"},
         parts=make_box(AWKWARD[1]),
-        mesh_error=MeshError(1000, 3000, np.full(5, 0.005)),
+        mesh_error=MeshAccuracy(1000, 3000, np.full(5, 0.005)),
         notes=("<img src=x>",),
         provenance=Provenance("femyield run '<b>.toml'", study_text="</pre><script>", settings={"seed": 0}),
         centering=Centering({AWKWARD[0]: 3.5}, {AWKWARD[0]: (3, 5)}, 0.1, (0.08, 0.12), 5, "new.toml", np.ones((3, 5))),
@@ -120,7 +121,7 @@ def test_a_run_without_a_single_verdict(make_result):
 
 
 def test_a_notebook_gets_a_fragment_with_scoped_styles(full):
-    card = full._repr_html_()
+    card = NotebookResult._repr_html_(full)
     page = Page(card)
     assert page.tags.count("svg") == 2
     assert not {"html", "body", "script"} & set(page.tags)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from femyield import InputError, load_study, new
-from femyield.fem.settings import Boundary, Port
+from femyield.fem.inputs import Boundary, Port
 from femyield.problem.distributions import LogNormal, Normal, Uniform
 from femyield.study.builtin import builtin_studies
 from femyield.study.copying import write_study

@@ -1,1 +1,0 @@
-"""What a finished estimate says beyond the yield."""

@@ -1,0 +1,1 @@
+"""The public functions, one file each, and the session that they share."""

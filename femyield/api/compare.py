@@ -1,0 +1,97 @@
+"""`compare`: the methods side by side on one sample."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from femyield.api.run import read_designs, with_batches
+from femyield.api.session import open_session
+from femyield.results.record import Result
+from femyield.study.loading import load_study
+from femyield.study.study import Study
+from femyield.support.errors import InputError
+
+METHODS = ("linearization", "gpr", "gpr-hybrid", "adaptive", "monte-carlo")
+"""From the least to the most trustworthy."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One sample, judged by several methods."""
+
+    results: dict[str, Result]
+    """By method."""
+    reference: str
+    """The method that the others are held against: Monte Carlo if it ran, else the most trustworthy."""
+
+    def differing(self, method: str) -> np.ndarray:
+        """The indices of the samples to which this method and the reference give opposite verdicts."""
+        one, other = self.results[method], self.results[self.reference]
+        return np.flatnonzero((one.accepted != other.accepted) & ~one.estimate.unresolved & ~other.estimate.unresolved)
+
+    def __repr__(self) -> str:
+        rows = [("Method", "Yield", "95 % interval", "Evaluations", "Verdicts that differ")]
+        for method, result in self.results.items():
+            low, high = result.interval
+            differ = "reference" if method == self.reference else f"{len(self.differing(method)):,}"
+            differ += f" ({result.unresolved:,} have none)" if result.unresolved else ""
+            interval = f"{100 * low:.2f} to {100 * high:.2f} %"
+            rows.append((method, f"{100 * result.yield_:.2f} %", interval, f"{result.evaluations.total:,}", differ))
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        return "\n".join("   ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows)
+
+
+def compare(
+    study: str | os.PathLike[str] | Study,
+    *,
+    methods: Sequence[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    sample_file: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Comparison:
+    """Run several methods on one sample.
+
+    Each method is charged for all that it asks, as if it ran alone, but nothing is solved twice.
+
+    Parameters
+    ----------
+    study : str, path or Study
+        A study file, or the name of a built-in study.
+    methods : sequence of str, optional
+        By default the adaptive method and the paper's four.
+    out : str or path, optional
+        The folder whose store is used, by default `<study>-results`. No other file in it changes.
+    samples, seed, sample_file, workers, scheduler, overwrite, progress : optional
+        As in `run`.
+
+    Returns
+    -------
+    Comparison
+        Each method's result, and the verdicts that differ.
+
+    Examples
+    --------
+    >>> found = femyield.compare("waveguide-analytic", methods=["linearization", "monte-carlo"], samples=100)
+    >>> wrong = found.differing("linearization")
+    """
+    study = load_study(study).with_estimator(samples=samples, seed=seed)
+    if not study.space.names:
+        raise InputError("none is uncertain, so there is no yield to estimate", "parameters", study.name)
+    names = METHODS if methods is None else [methods] if isinstance(methods, str) else methods
+    variants = {name: with_batches(study.with_estimator(method=name), workers, scheduler) for name in names}
+    if not variants:
+        raise InputError(f"name at least one of {', '.join(METHODS)}", "methods")
+    designs = read_designs(study, sample_file, samples)
+
+    with open_session(study, out, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress) as held:
+        results = {name: held.estimate(each, designs, share=False, mesh_check=False) for name, each in variants.items()}
+    return Comparison(results, reference=max(results, key=METHODS.index))

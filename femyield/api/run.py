@@ -1,0 +1,136 @@
+"""`run`: a yield study from its file to its result folder."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from dataclasses import replace
+
+import numpy as np
+
+from femyield.api.session import open_session
+from femyield.results.record import Result
+from femyield.study.loading import load_study
+from femyield.study.samples import read_samples
+from femyield.study.study import Study
+from femyield.support import limits
+from femyield.support.errors import InputError
+
+CLUSTER_BATCH = 8
+
+
+def run(
+    study: str | os.PathLike[str] | Study,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    method: str | None = None,
+    samples: int | None = None,
+    yield_std: float | None = None,
+    seed: int | None = None,
+    sampling: str | None = None,
+    sample_file: str | os.PathLike[str] | None = None,
+    training_file: str | os.PathLike[str] | None = None,
+    batch_size: int | None = None,
+    sorting: str | None = None,
+    audit: int | None = None,
+    max_evaluations: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    retry_failed: bool = False,
+    mesh_check: bool = True,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Result:
+    """Estimate a study's yield, and write its result folder.
+
+    What the folder already holds is not solved again. Bad input raises `InputError`, and a run that cannot finish
+    raises `RunError`.
+
+    Parameters
+    ----------
+    study : str, path or Study
+        A study file, or the name of a built-in study.
+    out : str or path, optional
+        The result folder, by default `<study>-results`.
+    method, samples, yield_std, seed, sampling, batch_size, sorting, audit, max_evaluations : optional
+        Each overrides the `[estimator]` key of its name.
+    sample_file, training_file : str or path, optional
+        CSV files of the designs to judge in place of a drawn sample, and of those to train on first.
+    workers : int, optional
+        Solves at a time. By default, as many as the cores, the memory and the work justify.
+    scheduler : str, optional
+        The address of a Dask scheduler to solve on.
+    retry_failed : bool
+        Whether to try this run's failed solves again.
+    mesh_check : bool
+        Whether to refine the mesh until the yield has converged. Without it the run stays on the starting mesh.
+    overwrite : bool
+        Whether to use a folder that holds another study's results.
+    progress : bool
+        Whether to show the progress on the standard error.
+
+    Returns
+    -------
+    Result
+        The yield, how far to trust it, and each sample's verdict.
+
+    Examples
+    --------
+    >>> result = femyield.run("waveguide-analytic", samples=500, out="guide")
+    >>> low, high = result.interval
+    """
+    study = load_study(study)
+    settings = {
+        "method": method,
+        "samples": samples,
+        "yield_std": yield_std,
+        "seed": seed,
+        "sampling": sampling,
+        "batch_size": batch_size,
+        "sorting": sorting,
+        "audit": audit,
+        "max_evaluations": max_evaluations,
+    }
+    study = with_batches(study.with_estimator(**settings), workers, scheduler)
+    if not study.space.names:
+        cause = "none is uncertain, so there is no yield to estimate: give one a mean and a std"
+        raise InputError(cause, "parameters", study.name)
+    designs = read_designs(study, sample_file, None if samples is yield_std is None else study.estimator.sample_size)
+    training = read_designs(study, training_file)
+    files = {"sample_file": sample_file, "training_file": training_file, "out": out}
+    command = command_line("run", study, **settings | files)
+
+    with open_session(study, out, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress) as held:
+        result = held.estimate(study, designs, training, retry_failed=retry_failed, mesh_check=mesh_check)
+        result = replace(result, provenance=replace(result.provenance, command=command))
+        held.save(result)
+    return result
+
+
+def with_batches(study: Study, workers: int | None, scheduler: str | None) -> Study:
+    """Workers that were asked for should have something to do: unless it is set, the batch size follows them."""
+    size = min(workers, limits.WORKERS) if workers else CLUSTER_BATCH if scheduler else 1
+    if size <= 1 or "batch_size" in study.stated or study.estimator.method == "monte-carlo":
+        return study
+    return study.with_estimator(batch_size=size)
+
+
+def read_designs(study: Study, file: str | os.PathLike[str] | None, size: int | None = None) -> np.ndarray | None:
+    """The first `size` designs of a sample file, if there is one."""
+    if file is None:
+        return None
+    designs = read_samples(file, study.space, study.parameter_units)
+    if size is not None and size > len(designs):
+        raise InputError(f"has {len(designs):,} designs, and {size:,} were asked for", file=os.fspath(file))
+    return designs[:size]
+
+
+def command_line(command: str, study: Study, **options: object) -> str:
+    """The command that repeats a run, wherever it is solved: it states the seed, and any batch size."""
+    options["seed"] = study.estimator.seed
+    if command == "run" and study.estimator.batch_size > 1:
+        options["batch_size"] = study.estimator.batch_size
+    words = ["femyield", command, study.name]
+    for name, value in options.items():
+        words += [] if value is None else [f"--{name.replace('_', '-')}", str(value)]
+    return shlex.join(words)

@@ -1,0 +1,1 @@
+"""The default method for a black box: a Gaussian process that tunes itself."""

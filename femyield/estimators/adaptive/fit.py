@@ -1,0 +1,122 @@
+"""A Gaussian process on a warp of S, and the choice of the warp and kernel that predict |S| best."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from femyield.estimators.adaptive.gaussian_process import Kernel, Process, tuned
+from femyield.estimators.adaptive.transforms import TINY, WARPS, Identity, Power, Warp
+
+TUNING_POINTS = 200
+
+
+class Fit:
+    """The posterior of a warp of `s`, (points, outputs). All its errors are those of |S|."""
+
+    def __init__(self, warp: Warp, kernel: Kernel, x: np.ndarray, s: np.ndarray) -> None:
+        self.warp, self.kernel, self.x, self.s = warp, kernel, x, s
+        self._w = warp.forward(s)
+        # A solver's noise is of one size in S, so the warp stretches it differently at each point.
+        self._tangent = warp.secant(self._w, np.abs(s))
+        log_tangent = np.log(self._tangent).mean(axis=1)
+        self._weights = np.exp(2 * np.clip(np.median(log_tangent) - log_tangent, -4.0, 6.0))
+        self.process = Process(kernel, x, self._w, self._weights)
+        self.noise = np.sqrt(np.exp(kernel.log_noise) * self.process.variance) * np.median(self._tangent, axis=0)
+        """The noise in |S| of each output."""
+
+    def sigma(self, w: np.ndarray, spread: np.ndarray, level: np.ndarray) -> np.ndarray:
+        """σ of |S| for a prediction `w`, such that its distance from `level` is as many σ in |S| as in w."""
+        smooth = spread * self.process.variance * self.warp.secant(w, level) ** 2
+        return np.sqrt(smooth + self.noise**2) + TINY * (level + TINY)
+
+    @cached_property
+    def left_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """The error in |S| at each training point, had it been left out, and σ there."""
+        w, spread = self.process.left_out()
+        size = np.abs(self.s)
+        return size - np.abs(self.warp.inverse(w)), self.sigma(w, spread[:, None], size)
+
+    @cached_property
+    def score(self) -> float:
+        """The mean log density of the left-out |S|, under Student's t so that one outlier does not decide."""
+        error, sigma = self.left_out
+        spread = self.process.left_out()[1][:, None]
+        local = np.sqrt(spread * self.process.variance * self._tangent**2 + self.noise**2) + TINY * np.abs(self.s)
+        return float(np.mean(-np.log(local + TINY**2) - 4.5 * np.log1p((error / sigma) ** 2 / 8)))
+
+    def retuned(self, steps: int, start: Kernel | None = None) -> Fit:
+        rows = np.linspace(0, len(self.x) - 1, min(len(self.x), TUNING_POINTS)).astype(int)
+        kernel = tuned(start or self.kernel, self.x[rows], self._w[rows], self._weights[rows], steps)
+        return Fit(self.warp, kernel, self.x, self.s)
+
+    def variants(self) -> list[Kernel]:
+        """Other starts for the tuning: the other smoothness, and a direction along the steepest slope."""
+        kernel = self.kernel
+        count = len(kernel.direction)
+        noisy = max(kernel.log_noise, np.log(1e-7))
+        starts = [replace(kernel, rough=not kernel.rough, log_noise=noisy)]
+        if count > 1 and len(self.x) >= 2 * count + 8 and not kernel.direction.any():
+            # The gradient of the posterior mean at the training points, by differences.
+            moved = self.x + 0.01 * np.eye(self.x.shape[1])[:count, None, :]
+            base = self.process.values(self.x, kernel(self.x, self.x))
+            slopes = np.array([(self.process.values(self.x, kernel(each, self.x)) - base).ravel() for each in moved])
+            steepest = np.linalg.eigh((slopes @ slopes.conj().T).real)[1][:, -1]
+            rate = np.linalg.norm(np.exp(kernel.log_rates[:count]) * steepest)
+            log_rates = kernel.log_rates - (np.arange(len(kernel.log_rates)) < count)
+            starts.append(replace(kernel, log_rates=log_rates, direction=1.5 * rate * steepest, log_noise=noisy))
+        return starts
+
+
+class Selection:
+    """The contest between the warps, which each enter with the kernel that they last did best with."""
+
+    def __init__(self, parameters: int, frequency: bool) -> None:
+        self._initial = Kernel.initial(parameters, frequency)
+        self._kernels: dict[Warp, Kernel] = {}
+        self._contenders = self._ranking = WARPS
+        self._all_tried_at = 0
+
+    def best(self, x: np.ndarray, s: np.ndarray) -> Fit:
+        everyone = len(x) >= 1.7 * self._all_tried_at
+        if everyone:
+            self._contenders, self._all_tried_at = WARPS, len(x)
+        fits = [self._entry(warp, x, s).retuned(15) for warp in self._contenders]
+        fits.sort(key=lambda fit: -fit.score)
+        for rank, fit in enumerate(fits[: 3 if everyone else 1]):
+            others = [fit.retuned(25, start) for start in fit.variants()]
+            fits[rank] = max([fit, *others], key=lambda each: each.score - _handicap(each))
+        fits.sort(key=lambda fit: _handicap(fit) - fit.score)
+        self._kernels.update((fit.warp, fit.kernel) for fit in fits)
+        if everyone:
+            self._ranking = tuple(fit.warp for fit in fits)
+        self._contenders = tuple(fit.warp for fit in fits[:3] if fit.score > fits[0].score - 0.7)
+        return fits[0]
+
+    def rival(self, fit: Fit) -> Fit:
+        """The best fit of the other kind: with phase if `fit` has none, and else without."""
+        warp = next(warp for warp in self._ranking if isinstance(warp, Power) != isinstance(fit.warp, Power))
+        return Fit(warp, self._kernels[warp], fit.x, fit.s).retuned(10)
+
+    def witness(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+        """The size of the left-out error of S itself, phase and all, at each training point; and its σ."""
+        plain = Fit(Identity(), self._kernels[Identity()], fit.x, fit.s)
+        predicted, spread = plain.process.left_out()
+        return np.abs(fit.s - predicted), np.sqrt(2) * plain.sigma(predicted, spread[:, None], np.abs(fit.s))
+
+    def _entry(self, warp: Warp, x: np.ndarray, s: np.ndarray) -> Fit:
+        """The better of a fresh start and the last kernel, whose noise is lifted off its bound so that it can move."""
+        fresh = Fit(warp, self._initial, x, s)
+        if warp not in self._kernels:
+            return fresh
+        last = self._kernels[warp]
+        kernels = [last, replace(last, log_noise=min(last.log_noise + 7, 0.0))]
+        return max([fresh, *(Fit(warp, kernel, x, s) for kernel in kernels)], key=lambda fit: fit.score)
+
+
+def _handicap(fit: Fit) -> float:
+    """What the score owes to tuning rather than to merit: each hyperparameter was fitted to the left-out point too."""
+    count = len(fit.kernel.log_rates) + np.count_nonzero(fit.kernel.direction) + np.count_nonzero(fit.kernel.turns)
+    return count / (fit.process.parts * len(fit.x))

@@ -1,0 +1,90 @@
+"""The surrogate of all checks: one `Band` for each group of them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from femyield.estimators.adaptive.band import Band
+from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.threads import one_thread
+from femyield.problem.specifications.checks import Checks
+
+MOST_BANDS = 12
+
+
+class Surrogate:
+    """Predicts S at the checks from `solves`. Designs are standardised by `centre` and `scales`."""
+
+    def __init__(self, solves: Solves, centre: np.ndarray, scales: np.ndarray) -> None:
+        self.solves, self.checks = solves, solves.checks
+        self._centre, self._scales = centre, scales
+        joint = solves.oracle.cost == "frequency"
+        groups = _stretches(self.checks) if joint else _pieces(self.checks)
+        self.bands = [Band(self.checks, columns, len(centre), joint) for columns in groups]
+        self.band_of = np.empty(len(self.checks), dtype=int)
+        self._index()
+
+    def _index(self) -> None:
+        for index, band in enumerate(self.bands):
+            self.band_of[band.columns] = index
+
+    def standard(self, designs: np.ndarray) -> np.ndarray:
+        return (designs - self._centre) / self._scales
+
+    def design(self, x: np.ndarray) -> np.ndarray:
+        """The inverse of `standard`."""
+        return self._centre + x * self._scales
+
+    def learn(self, final: bool = False) -> bool:
+        """Take in the latest solves; say if a kernel was tuned anew, so that any prediction may have moved."""
+        x = self.standard(self.solves.designs)
+        for band in list(self.bands):
+            if halves := band.halves():
+                self.bands.remove(band)
+                self.bands += [Band(self.checks, columns, x.shape[1], joint=True) for columns in halves]
+                self._index()
+        with one_thread():
+            tuned = [band.learn(x, self.solves.values, final) for band in self.bands]
+        return any(tuned)
+
+    def mean(self, designs: np.ndarray, rival: bool = False) -> np.ndarray:
+        """The predicted S alone, which is far cheaper than with its σ; with `rival`, a second opinion."""
+        x = self.standard(designs)
+        values = np.empty((len(x), len(self.checks)), dtype=complex)
+        with one_thread():
+            for band in self.bands:
+                values[:, band.columns] = band.mean(x, rival)
+        return values
+
+    def predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x = self.standard(designs)
+        values, sigma = np.empty((len(x), len(self.checks)), dtype=complex), np.empty((len(x), len(self.checks)))
+        with one_thread():
+            for band in self.bands:
+                values[:, band.columns], sigma[:, band.columns] = band.predict(x)
+        return values, np.hypot(sigma, self.solves.oracle.noise)
+
+
+def _stretches(checks: Checks) -> list[np.ndarray]:
+    """The checks of one entry of S and one kind of limit, by ascending frequency, cut at wide gaps."""
+    kinds = np.column_stack([checks.rows, checks.columns, np.isfinite(checks.lower), np.isfinite(checks.upper)])
+    kind = np.unique(kinds, axis=0, return_inverse=True)[1]
+    stretches = []
+    for index in range(kind.max() + 1):
+        columns = np.flatnonzero(kind == index)
+        columns = columns[np.argsort(checks.frequencies[columns], kind="stable")]
+        frequencies, first = np.unique(checks.frequencies[columns], return_index=True)
+        gaps = np.diff(frequencies)
+        beside = np.maximum(np.append(0, gaps)[:-1], np.append(gaps, 0)[1:])
+        stretches += np.split(columns, first[1:][(gaps > 4 * beside) & (beside > 0)])
+    return stretches
+
+
+def _pieces(checks: Checks) -> list[np.ndarray]:
+    """A group for each check, as far as there are few; else neighbours share their warp and kernel."""
+    stretches = _stretches(checks)
+    counts = np.ones(len(stretches), dtype=int)
+    sizes = np.array([len(columns) for columns in stretches])
+    for _ in range(min(MOST_BANDS, len(checks)) - len(stretches)):
+        counts[(sizes / counts).argmax()] += 1
+    return [piece for columns, count in zip(stretches, counts, strict=True) for piece in np.array_split(columns, count)]

@@ -1,0 +1,228 @@
+"""Design centring: move the means, within their ranges, to where the yield is highest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from femyield.estimators.adaptive.estimator import decide
+from femyield.estimators.adaptive.inheritance import inherit
+from femyield.estimators.adaptive.learner import Learner
+from femyield.estimators.adaptive.surrogate import Surrogate
+from femyield.estimators.centering.soft_yield import SoftYield
+from femyield.estimators.common.coverage import covering_rows, spread_over
+from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.training import seed_for
+from femyield.estimators.settings import EstimatorSettings
+from femyield.problem.estimate import Estimate
+from femyield.problem.model import Oracle
+from femyield.problem.parameters import ParameterSpace
+from femyield.support.errors import InputError
+
+SEARCH_SAMPLES = 4096
+REFINEMENTS = 15
+NEGLIGIBLE = 0.01
+"""A gain in log odds that is not worth a change of the design."""
+SETTLED = 0.002
+"""The search ends when no more than this share of the yield is in doubt, or still to gain."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One design that the search has tried."""
+
+    means: dict[str, float]
+    predicted_yield: float
+    evaluations: int
+    """All that were spent up to it."""
+
+
+@dataclass(frozen=True)
+class Centering:
+    """The centred design, and the yield before and after, each by the hybrid rule on a sample of its own."""
+
+    space: ParameterSpace
+    nominal: dict[str, float]
+    """The new means of the parameters that were free."""
+    before: Estimate
+    before_samples: np.ndarray
+    after: Estimate
+    after_samples: np.ndarray
+    steps: tuple[Step, ...]
+    search: int
+    """The evaluations between the two estimates."""
+    evaluations: int
+    warnings: tuple[str, ...]
+
+
+def center(
+    oracle: Oracle,
+    space: ParameterSpace,
+    ranges: Mapping[str, tuple[float, float]],
+    settings: EstimatorSettings,
+    samples: np.ndarray | None = None,
+) -> Centering:
+    """Estimate the yield, search the ranges on the same surrogate, and confirm the best design on a fresh sample."""
+    allowance = _Allowance(oracle)
+    search = _Search(cast(Oracle, allowance), space, ranges, settings)
+    if samples is None:
+        samples = space.draw(settings.sample_size, settings.seed, settings.sampling)
+    start = oracle.spent
+    inherit(search.learner.surrogate, samples, reach=5.0)
+
+    allowance.grant(0.25)
+    before = decide(search.learner, space, samples, replace(settings, audit=0))
+    allowance.grant(0.55)
+    search.survey()
+    best = search.refine(search.scout())
+    warnings = []
+    if allowance.remaining < 1:
+        warnings.append("The budget ended the search early: a better design may exist.")
+        if search.sure_share(best) <= np.mean(before.accepted | before.unresolved):
+            warnings[0] = "The budget ended the search before a gain was sure, so the design stays as it was."
+            best = search.start
+    nominal = search.means(best)
+    searched = oracle.spent - start - before.offline - before.online
+
+    allowance.grant(1.0)
+    moved = space.moved(nominal)
+    fresh = moved.draw(settings.sample_size, seed_for("confirmation", settings.seed), settings.sampling)
+    after = decide(search.learner, moved, fresh, settings)
+    lowest, highest = before.accepted & ~before.unresolved, after.accepted | after.unresolved
+    if not highest.any():
+        warnings.append("No design that passes was found within the ranges: widen them, or relax a limit.")
+    elif highest.mean() < lowest.mean() and not warnings:
+        warnings.append("The search found nothing better than the start within the ranges.")
+    steps, spent = tuple(search.steps), oracle.spent - start
+    return Centering(moved, nominal, before, samples, after, fresh, steps, searched, spent, tuple(warnings))
+
+
+class _Allowance:
+    """An oracle with a share of the budget, so that the confirmation is never left without."""
+
+    def __init__(self, oracle: Oracle) -> None:
+        self._oracle, self._kept = oracle, 0
+
+    def grant(self, share: float) -> None:
+        remaining = self._oracle.remaining
+        self._kept = int((1 - share) * remaining) if remaining < math.inf else 0
+
+    @property
+    def remaining(self) -> float:
+        return self._oracle.remaining - self._kept
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._oracle, name)
+
+
+class _Search:
+    """A position is a point of the unit box, with one coordinate for each free mean."""
+
+    def __init__(
+        self,
+        oracle: Oracle,
+        space: ParameterSpace,
+        ranges: Mapping[str, tuple[float, float]],
+        settings: EstimatorSettings,
+    ) -> None:
+        for name, (lowest, highest) in ranges.items():
+            if name not in space.names:
+                raise InputError("only the mean of an uncertain parameter can be moved", key=f"center.{name}")
+            if not -math.inf < lowest < highest < math.inf:
+                raise InputError("the range must be [lowest, highest], with the lowest below", key=f"center.{name}")
+        self.oracle, self.space, self.names = oracle, space, list(ranges)
+        self.seed = seed_for("search", settings.seed)
+        self.random = np.random.default_rng(self.seed)
+        self.steps: list[Step] = []
+        free = [space.names.index(name) for name in ranges]
+        self.lowest, self.highest = np.array(list(ranges.values()), dtype=float).T
+        self.digits = 2 - np.floor(np.log10(np.minimum(space.scales[free], self.highest - self.lowest))).astype(int)
+        axes = np.eye(len(space.names))[free] * (self.highest - self.lowest)[:, None]
+        self.stated = space.nominal[free]
+        self.start = np.clip((self.stated - self.lowest) / (self.highest - self.lowest), 0, 1)
+
+        middle = space.nominal
+        middle[free] = (self.lowest + self.highest) / 2
+        solves = Solves(oracle, len(space.names))
+        surrogate = Surrogate(solves, middle, np.hypot(space.scales, axes.sum(axis=0) / 5))
+        self.learner = Learner(surrogate, settings)
+        corner = space.draw(SEARCH_SAMPLES, self.seed)
+        corner[:, free] += self.lowest - space.nominal[free]
+        self.odds = SoftYield(surrogate, corner, axes, self.start)
+        self.at_once = max(settings.batch_size, 6 if oracle.cost == "frequency" else 3)
+
+    def means(self, position: np.ndarray) -> dict[str, float]:
+        """Rounded to a hundredth of the tolerance or less, for an engineer to read."""
+        means = self.lowest + position * (self.highest - self.lowest)
+        rounded = np.where(position == self.start, self.stated, list(map(round, means, self.digits)))
+        return dict(zip(self.names, map(float, np.clip(rounded, self.lowest, self.highest)), strict=True))
+
+    def sample(self, position: np.ndarray, size: int) -> np.ndarray:
+        return self.space.moved(self.means(position)).draw(size, self.seed + len(self.steps))
+
+    def sure_share(self, position: np.ndarray) -> float:
+        """The share of a design's samples that pass beyond doubt."""
+        scores = self.learner.calls(self.sample(position, 1024)).scores.min(axis=1)
+        return float(np.mean(scores >= self.learner.safety_factor))
+
+    def survey(self) -> None:
+        """Solve designs from all over the ranges: the best one need not lie uphill from the start."""
+        solves, surrogate = self.learner.solves, self.learner.surrogate
+        by_frequency = self.oracle.cost == "frequency"
+        positions = self.random.random((800, len(self.names)))
+        count = (8 + 4 * len(self.names)) * (2 if by_frequency else 1)
+        count = int(min(count, self.oracle.remaining / 3))
+        positions = positions[covering_rows(positions, self.start[None], count)]
+        if len(positions):
+            designs = np.array([self.sample(position, len(positions))[row] for row, position in enumerate(positions)])
+            for band in surrogate.bands if by_frequency else surrogate.bands[:1]:
+                solves.solve(designs, solves.checks.at[spread_over(band.columns, 0, len(designs))])
+        for band in surrogate.bands:
+            band.in_demand = True
+        surrogate.learn(final=True)
+
+    def scout(self) -> np.ndarray:
+        """Solve wherever the yield could be highest, given σ; return where it then seems to be."""
+        tried = [self.start]
+        for _ in range(4 + 2 * len(self.names)):
+            tried.append(self._best(tried, optimism=1.5))
+            self._solve_around(tried[-1], 256)
+        return self._best(tried, optimism=0.0)
+
+    def _best(self, tried: list[np.ndarray], optimism: float) -> np.ndarray:
+        candidates = np.vstack([*tried, self.random.random((100 + 30 * len(self.names), len(self.names)))])
+        leaders = candidates[np.argsort(-self.odds(candidates, 48, optimism), kind="stable")[: 1 if optimism else 4]]
+        peaks = np.array([self.odds.climb(leader, 256, optimism) for leader in leaders])
+        return peaks[self.odds(peaks, 1024, optimism).argmax()]
+
+    def refine(self, position: np.ndarray) -> np.ndarray:
+        """Climb, and solve the doubtful samples there, until neither changes the yield."""
+        for _ in range(REFINEMENTS):
+            doubt = self._solve_around(position, 1024)
+            last, position = position, self.odds.climb(position, 1024)
+            if self.oracle.remaining < 1 or max(doubt, self.odds.share(position) - self.odds.share(last)) <= SETTLED:
+                break
+        position = self.odds.climb(position, SEARCH_SAMPLES)
+        for axis in np.eye(len(position), dtype=bool):  # a mean whose move gains nothing goes back
+            options = np.array([np.where(axis, self.start, position), position])
+            position = options[(self.odds(options, SEARCH_SAMPLES) + np.array([NEGLIGIBLE, 0])).argmax()]
+        finalists = np.array([self.start, position])
+        return finalists[self.odds(finalists, SEARCH_SAMPLES).argmax()]
+
+    def _solve_around(self, position: np.ndarray, size: int) -> float:
+        """Solve the most telling samples of one design; return the share whose verdict was within one σ of turning."""
+        learner, samples = self.learner, self.sample(position, size)
+        calls = learner.calls(samples)
+        rows = np.argsort(calls.certainty, kind="stable")[:128]
+        # Even where nothing is in doubt one solve is made: the optimiser seeks out the surrogate's mistakes.
+        certainty = np.minimum(calls.certainty[rows], learner.safety_factor)
+        count = self.at_once if certainty[0] < learner.safety_factor else 1
+        rows = rows[learner.choose(samples[rows], certainty, calls.deciding[rows], count)]
+        learner.solve(samples[rows], calls.deciding[rows])
+        learner.surrogate.learn()
+        self.steps.append(Step(self.means(position), self.odds.share(position), self.oracle.spent))
+        return float((calls.certainty < 1).mean())

@@ -1,0 +1,1 @@
+"""The bookkeeping that all estimators share."""

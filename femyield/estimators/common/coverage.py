@@ -1,0 +1,74 @@
+"""Choices of samples and frequencies that leave little of a study unvisited."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from femyield.estimators.adaptive.gaussian_process import squared_distances
+from femyield.estimators.common.threads import one_thread
+
+TAIL = 0.004
+"""The outermost share of the sample in one direction."""
+
+
+def evenly(length: int, most: int) -> np.ndarray:
+    """At most `most` indices from first to last: a sample from a file may be sorted."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int)
+
+
+def tail_rows(x: np.ndarray, size: int) -> np.ndarray:
+    """Rows of a standardised sample: the most central, then ones that together reach as many tails as they can.
+
+    There is a tail at each end of each parameter, and of the sum and the difference of any two. That is where a
+    second way to fail tends to lie.
+    """
+    dimensions = x.shape[1]
+    axes = np.eye(dimensions)
+    first, second = np.triu_indices(min(dimensions, 24), 1)
+    directions = np.vstack([axes, axes[first] + axes[second], axes[first] - axes[second]])
+    worth = np.tile(np.where(np.arange(len(directions)) < dimensions, 2.0 * dimensions, 1.0), 2)
+    reach = np.einsum("np,kp->nk", x, directions)
+    low, high = np.quantile(reach, [TAIL, 1 - TAIL], axis=0)
+    tails = np.hstack([reach <= low, reach >= high])
+    outer = np.flatnonzero(tails.any(axis=1))
+
+    chosen = [int(((x - np.median(x, axis=0)) ** 2).sum(axis=1).argmin())]
+    distance = np.full(len(x), np.inf)
+    while len(chosen) < size:
+        distance = np.minimum(distance, ((x - x[chosen[-1]]) ** 2).sum(axis=1))
+        worth[tails[chosen[-1]]] = 0
+        if not worth.any() or distance.max() == 0:
+            break
+        gain = distance / distance.max()  # breaks ties
+        gain[outer] += np.einsum("nk,k->n", tails[outer], worth)
+        chosen.append(int(gain.argmax()))
+    return np.array(chosen)
+
+
+def covering_rows(x: np.ndarray, solved: np.ndarray, size: int) -> np.ndarray:
+    """Rows of a standardised sample that, one after another, bring the whole of it closest to a solved design."""
+    candidates = evenly(len(x), max(800, size))
+    with one_thread():
+        places, x = x[candidates], x[evenly(len(x), max(2500, size))]
+        between = squared_distances(places, x).astype(np.float32)
+        gaps = squared_distances(x, solved).min(axis=1) if len(solved) else between.max(axis=0)
+    gaps = gaps.astype(np.float32)
+    chosen: list[int] = []
+    gain = np.full(len(between), np.inf)
+    while len(chosen) < size:
+        best = int(gain.argmax())
+        fresh = np.maximum(gaps - between[best], 0).sum()
+        if fresh < gain[best]:  # gains only fall, so the others need no update until they lead
+            gain[best] = fresh
+        elif fresh <= 1e-9:
+            break
+        else:
+            chosen.append(best)
+            gaps = np.minimum(gaps, between[best])
+    return candidates[chosen]
+
+
+def spread_over(columns: np.ndarray, start: int, count: int) -> np.ndarray:
+    """Terms of an endless sequence that visits these checks evenly."""
+    position = (0.5 + np.arange(start, start + count) * (np.sqrt(5) - 1) / 2) % 1
+    return columns[np.minimum(position * len(columns), len(columns) - 1).astype(int)]

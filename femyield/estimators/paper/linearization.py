@@ -1,0 +1,53 @@
+"""The industry baseline: Monte Carlo on a linear model of S."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from femyield.estimators.common.calls import calls_in_chunks
+from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.trust import audit
+from femyield.estimators.common.verdicts import Verdicts
+from femyield.estimators.settings import EstimatorSettings
+from femyield.problem.estimate import DecidedBy, Estimate
+from femyield.problem.model import Oracle
+from femyield.problem.parameters import ParameterSpace
+from femyield.support.errors import InputError, RunError
+
+
+@dataclass(frozen=True)
+class _Plane:
+    origin: np.ndarray
+    value: np.ndarray
+    gradient: np.ndarray
+
+    def predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values = self.value + np.einsum("dp,pc->dc", designs - self.origin, self.gradient)
+        return values, np.ones(values.shape)  # it has no σ, so an audit goes by the margin alone
+
+
+def linearization(oracle: Oracle, space: ParameterSpace, samples: np.ndarray, settings: EstimatorSettings) -> Estimate:
+    """Interpolate S through the nominal design and one step (δ_p) along each parameter."""
+    verdicts, solves = Verdicts(oracle, len(samples)), Solves(oracle, samples.shape[1])
+    steps = 0.1 * space.scales if settings.step is None else np.full(len(space.names), settings.step)
+    nodes = np.vstack([space.nominal, space.nominal + np.diag(steps)])
+    if (needed := len(nodes) * solves.price) > oracle.remaining:
+        raise InputError(f"the linearisation needs {needed} evaluations", key="estimator.max_evaluations")
+    values = solves.solve(nodes)
+    if np.isnan(values).any():
+        raise RunError("a solve that the linearisation needs has failed; try another step, or another method")
+    verdicts.end_offline()
+
+    plane = _Plane(space.nominal, values[0], (values[1:] - values[0]) / np.where(steps > 0, steps, 1)[:, None])
+    for rows, calls in calls_in_chunks(plane, solves, samples):
+        calls.record(verdicts, rows, DecidedBy.LINEARIZATION)
+    verdicts.warnings.append(
+        "Nothing checks the error of the linearisation: the yield can be far outside its interval."
+    )
+    found = audit(solves, samples, verdicts, settings.audit)
+    found.mark(verdicts)
+    if len(found.rows) and not found.corrected:
+        verdicts.warnings.append(f"The audit confirmed the {len(found.rows)} closest verdicts.")
+    return verdicts.estimate()

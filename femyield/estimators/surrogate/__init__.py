@@ -1,1 +1,0 @@
-"""The surrogate of the adaptive method and of design centring."""

@@ -1,0 +1,1 @@
+"""Elements, unknowns and matrices."""

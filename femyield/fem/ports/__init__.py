@@ -1,0 +1,1 @@
+"""The ports' modes, and the planes and impedances that S refers to."""

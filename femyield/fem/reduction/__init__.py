@@ -1,0 +1,1 @@
+"""Galerkin projection on the fields of a few solves."""

@@ -1,0 +1,91 @@
+"""Low frequencies and 0 Hz, where K is singular on the gradient fields and rounding hides k²M behind it.
+
+The gradients are made unknowns of their own, in place of the edges of a spanning tree (the tree-cotree splitting).
+K is then zero on them exactly, and the system keeps its accuracy down to any frequency.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, diags_array, eye_array, hstack, triu
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from femyield.fem.discretization.space import Space
+from femyield.fem.solvers.direct import real_if_so, solve_checked, terminated
+from femyield.fem.solvers.linear import Solver
+from femyield.fem.system import System
+from femyield.geometry.wedges import components
+
+LOW = 1e-3
+"""The electrical size of the device, in radians, below which the splitting is used."""
+FLOOR = 1e-8
+"""The electrical size at which materials are read for 0 Hz. S is then as near its limit as rounding allows."""
+
+
+def _gradients(space: Space, shorted: np.ndarray) -> tuple[np.ndarray, csr_array]:
+    """A node for each vertex, with one for all that shorted edges join; and each node's gradient in the unknowns."""
+    edges = space.topology.edges
+    node = components(space.topology.vertices, edges[shorted])
+    rows = np.repeat(space.unknown[space.on_edges[~shorted, 0]], 2)
+    entries = np.tile([-1.0, 1.0], len(rows) // 2), (rows, node[edges[~shorted]].ravel())
+    return node, coo_array(entries, shape=(space.size, node.max() + 1)).tocsr()
+
+
+class Statics:
+    """`metal` marks the conducting faces, which all become perfect at 0 Hz; it is None if any wall stays resistive."""
+
+    def __init__(self, space: Space, metal: np.ndarray | None) -> None:
+        self._space = space
+        self._node, self._gradient = _gradients(space, space.shorted)
+        self._conductors = None
+        if metal is not None:
+            shorted = space.topology.edges_of(metal)
+            node, gradient = _gradients(space, shorted)
+            self._conductors = gradient[:, np.unique(node[space.topology.edges[shorted]])]
+
+    def limit(self, system: System, index: int, size: float) -> np.ndarray | None:
+        """S at 0 Hz, or None if a material or a wall is resistive there.
+
+        As k → 0 the field is confined to K's null space, where nothing draws current. The ports see only the
+        conductors' potentials: they pass the voltages that those can make, and reflect the rest.
+        """
+        of_masses = system.weights[index, system.materials : 2 * system.materials]
+        if self._conductors is None or np.abs(of_masses).max() / system.k[index] * size > 1e3 * FLOOR:
+            return None
+        voltages = (self._conductors[system.rows].T @ system.loads[index]).T
+        _, values, mixes = np.linalg.svd(voltages, full_matrices=False)
+        basis = voltages @ mixes[values > 1e-6 * np.abs(system.loads[index]).max()].conj().T
+        return 2 * basis @ np.linalg.solve(basis.T @ basis, basis.T) - np.eye(system.ports)
+
+    def solve(self, system: System, index: int, solver: Solver) -> tuple[np.ndarray, np.ndarray]:
+        """As `full_solve`, with a solver that has seen no other pattern."""
+        cotree, basis = self._splitting()
+        weights = real_if_so(system.weights[index])
+        of_curls = np.arange(len(weights)) < system.materials
+        stiffness, rest = (_whole(system.matrix(weights * part)) for part in (of_curls, ~of_curls))
+        stiffness = stiffness[cotree][:, cotree]
+        stiffness.resize(basis.shape[1], basis.shape[1])
+        matrix = stiffness + basis.T @ rest @ basis
+        scale = diags_array(np.abs(matrix.diagonal()) ** -0.5)
+        upper = triu(scale @ matrix @ scale, format="csr")
+        upper.sort_indices()
+        basis = basis @ scale
+        loads = basis.T @ system.load(index)
+        s, fields = terminated(system.k[index], loads, solve_checked(solver, upper, loads))
+        return s, basis @ fields
+
+    def _splitting(self) -> tuple[np.ndarray, csr_array]:
+        """The unknowns off the tree, and the new basis: those, then the gradients of all nodes but one of each part."""
+        space, count = self._space, self._gradient.shape[1]
+        free = np.flatnonzero(~space.shorted)
+        pairs, first = np.unique(np.sort(self._node[space.topology.edges[free]], axis=1), axis=0, return_index=True)
+        # The weight of a link is its edge's number, so that the tree names its edges.
+        links = csr_array((free[first] + 1.0, pairs.T.astype(np.int32)), shape=(count, count))
+        tree = minimum_spanning_tree(links).data.astype(int) - 1
+        cotree = np.setdiff1d(np.arange(space.size), space.unknown[space.on_edges[tree, 0]])
+        nodes = np.setdiff1d(np.arange(count), np.unique(components(count, pairs), return_index=True)[1])
+        return cotree, hstack([eye_array(space.size, format="csc")[:, cotree], self._gradient[:, nodes]], format="csr")
+
+
+def _whole(upper: csr_array) -> csr_array:
+    return (upper + upper.T - diags_array(upper.diagonal())).tocsr()

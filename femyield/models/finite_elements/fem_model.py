@@ -1,0 +1,202 @@
+"""The finite-element model: a geometry, meshed once and morphed to each design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femyield.fem.fields import write_vtu
+from femyield.fem.inputs import FemSettings, Quantity
+from femyield.fem.media import Media
+from femyield.fem.mesh_solver import MeshSolver
+from femyield.fem.reduction.designs import TRAINING, TRIALS, DesignBasis
+from femyield.fem.solvers.memory import memory, require_memory
+from femyield.geometry.builder import Source
+from femyield.geometry.mesh import Mesh
+from femyield.geometry.morphing import MorphError
+from femyield.models.finite_elements.meshes import Meshes
+from femyield.problem.device import MeshAccuracy, Part
+from femyield.problem.model import Cost, Solution
+from femyield.problem.parameters import ParameterSpace
+from femyield.problem.specifications.checks import Checks
+from femyield.support.errors import InputError
+from femyield.support.keys import digest
+
+REVISION = 1
+"""Raise it with any change to the meshing or the solver that moves S, so that no store gives stale results."""
+REFINEMENT = 1.5
+"""How much finer the cells of `FemModel.refined` are."""
+ERROR_FACTOR = 1 / (1 - REFINEMENT**-2)
+"""A mesh's error over the change on refining it, if the error falls with the square of the cell size."""
+REMESHING_NOISE = 2e-3
+FEWEST_WAVELENGTHS = 3e-3
+LARGEST_FOR_BASIS = 50_000
+
+
+class FemModel:
+    """The mesh is made for the nominal design, and for the highest of `frequencies` (Hz)."""
+
+    def __init__(self, settings: FemSettings, space: ParameterSpace, frequencies: np.ndarray) -> None:
+        self.settings, self.space = settings, space
+        self.frequencies = np.unique(frequencies)
+        self.nominal = space.design(space.nominal)
+        self.source = Source(settings.geometry, settings.function, settings.metres)
+        self._last: tuple[dict[str, float], MeshSolver, Mesh, str | None] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("solver", "_basis")} | {"_last": None}
+
+    @property
+    def cost(self) -> Cost:
+        return self.settings.cost
+
+    @property
+    def ports(self) -> int:
+        return len(self.settings.ports)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The nominal mesh stands for all that went into it, so new tolerances or limits change nothing."""
+        mesh = self.meshes.nominal
+        physics = replace(self.settings, geometry=Path(), cost="sweep", solver="auto")
+        rounded = np.round(mesh.points / mesh.size, 9) + 0.0
+        return digest(
+            "fem", REVISION, self.source.bundle.digest, physics, mesh.topology.cells.tobytes(), rounded.tobytes()
+        )
+
+    @cached_property
+    def wavelengths(self) -> dict[str, float]:
+        """In each material at the highest frequency, in the length unit."""
+        media = Media.of(self.settings, self.nominal, np.maximum(self.frequencies[-1:], 1e-3))
+        return dict(zip(self.settings.materials, (2 * np.pi / media.wavenumbers).tolist(), strict=True))
+
+    @cached_property
+    def meshes(self) -> Meshes:
+        return Meshes(self.source, self.settings, self.nominal, self.wavelengths)
+
+    @cached_property
+    def solver(self) -> MeshSolver:
+        return MeshSolver(self.meshes.nominal, self.settings, self.wavelengths)
+
+    @property
+    def unknowns(self) -> int:
+        return self.solver.space.size
+
+    def memory(self) -> int:
+        """The bytes that a process needs to solve this model."""
+        return memory(self.unknowns, self.settings)
+
+    def prepare(self) -> None:
+        """Mesh the nominal design, and raise `InputError` for all that can be found wrong without a solve."""
+        require_memory(self.unknowns, self.settings)
+        self._check_parameters()
+        self.solver.ports.modes(self.meshes.nominal, self.solver.media(self.nominal, self.frequencies))
+
+    def _check_parameters(self) -> None:
+        tables = (*self.settings.materials.values(), *self.settings.boundaries.values())
+        quantities: list[Quantity] = [q for table in tables for q in vars(table).values() if hasattr(q, "names")]
+        used = {name for quantity in quantities for name in quantity.names}
+        scales = dict(zip(self.space.names, self.space.scales.tolist(), strict=True))
+        for name, mean in self.nominal.items():
+            if name in used or (name not in scales and self.source.reads(name)):
+                continue
+            if name in scales and self.meshes.moves(name, [mean + scales[name], mean - scales[name]]):
+                continue
+            remedy = "use it in the geometry" if self.source.parametric else "give the geometry as a .geo file"
+            cause = f"it moves nothing in {self.source.path.name}, and no material uses it: {remedy}, or remove it"
+            raise InputError(cause, f"parameters.{name}")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        size = self.meshes.nominal.size
+        if self.frequencies[-1] == 0 or (count := size / min(self.wavelengths.values())) >= FEWEST_WAVELENGTHS:
+            return ()
+        return (
+            f"The device is only {size * self.settings.metres:.3g} m across, {count:.2g} of a wavelength: "
+            "check units.length and units.frequency.",
+        )
+
+    def solve(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> Solution:
+        solver, mesh, remeshed = self._design(parameters)
+        basis = self._basis if len(frequencies) == 1 and remeshed is None else None
+        s, ohms = solver.solve(mesh, parameters, np.asarray(frequencies, dtype=float), basis)
+        if remeshed is None:
+            return Solution(s, ohms, notes=self.warnings)
+        note = f"The geometry was meshed again, which adds noise to S, because {remeshed}."
+        return Solution(s, ohms, REMESHING_NOISE, (*self.warnings, note))
+
+    @cached_property
+    def _basis(self) -> DesignBasis | None:
+        """Only for a model that charges by frequency, and whose training takes seconds."""
+        if self.cost != "frequency" or self.settings.sweep_tolerance == 0 or self.unknowns > LARGEST_FOR_BASIS:
+            return None
+        systems, wanted = [], TRAINING + TRIALS
+        golden = np.arange(2 * wanted) * 0.618034 % 1  # spreads any first few over the band
+        at = self.frequencies[(golden * len(self.frequencies)).astype(int)]
+        for row, frequency in zip(self.space.scaled(1.5).draw(len(at), seed=0), at, strict=True):
+            design = self.space.design(row)
+            with suppress(MorphError, InputError):
+                media = self.solver.media(design, np.array([frequency]))
+                system, _ = self.solver.system(self.meshes.morphed(design), media)
+                systems += [] if self.solver.is_low(system)[0] else [system]
+            if len(systems) == wanted:
+                return self.solver.design_basis(systems)
+        return None
+
+    def _design(self, parameters: Mapping[str, float]) -> tuple[MeshSolver, Mesh, str | None]:
+        """A design's solver and mesh, and the reason if it had to be meshed again."""
+        shaping = self.meshes.shaping(parameters)
+        if self._last is None or self._last[0] != shaping:
+            self._last = None
+            try:
+                self._last = shaping, self.solver, self.meshes.morphed(parameters), None
+            except MorphError as reason:
+                mesh = self.meshes.anew(parameters)
+                self._last = shaping, MeshSolver(mesh, self.settings, self.wavelengths), mesh, str(reason)
+        return self._last[1:]
+
+    def write_fields(self, parameters: Mapping[str, float], frequencies: np.ndarray, path: Path) -> None:
+        solver, mesh, _ = self._design(parameters)
+        write_vtu(path, solver, mesh, solver.media(parameters, frequencies))
+
+    def covering(self, frequencies: np.ndarray) -> FemModel:
+        """This model, or one with a mesh for higher frequencies if its own would be too coarse for them."""
+        if np.max(frequencies) <= 1.1 * self.frequencies[-1]:
+            return self
+        return FemModel(self.settings, self.space, frequencies)
+
+    def refined(self) -> FemModel:
+        if self.source.meshed:
+            raise InputError(f"{self.source.path.name} is a finished mesh, and cannot be refined", "model.geometry")
+        finer = replace(self.settings, refine=self.settings.refine * REFINEMENT)
+        return FemModel(finer, self.space, self.frequencies)
+
+    def mesh_error(self, coarse: np.ndarray, fine: np.ndarray, checks: Checks, refined_unknowns: int) -> MeshAccuracy:
+        """From the nominal design's S on `checks.grid`, on this mesh and on the refined model's."""
+        change = np.abs(np.abs(checks.pick(fine)) - np.abs(checks.pick(coarse)))
+        return MeshAccuracy(self.unknowns, refined_unknowns, ERROR_FACTOR * change)
+
+    def parts(self) -> list[Part]:
+        mesh, layout = self.meshes.nominal, self.solver.layout
+        topology = mesh.topology
+
+        def triangles(faces: np.ndarray) -> np.ndarray:
+            return mesh.points[topology.faces[faces]]
+
+        sides = np.where(topology.face_cells < 0, -1, layout.material[topology.face_cells])
+        eps = self.solver.media(self.nominal, self.frequencies[-1:]).eps[0]
+        parts = [
+            Part(name, "volume", f"εr {eps[m].real:.3g}", triangles((sides == m).sum(axis=1) == 1))
+            for m, name in enumerate(self.settings.materials)
+        ]
+        for number, (port, faces) in enumerate(zip(self.settings.ports, layout.ports, strict=True), start=1):
+            parts.append(Part(port.name, "port", str(number), triangles(faces)))
+        for name, faces in layout.boundaries.items():
+            parts.append(Part(name, "boundary", self.settings.boundaries[name].type, triangles(faces)))
+        return parts

@@ -1,0 +1,1 @@
+"""The limits on S, and the points at which they are checked."""

@@ -1,0 +1,1 @@
+"""The result, its folder and its analysis."""

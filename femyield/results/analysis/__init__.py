@@ -1,0 +1,1 @@
+"""What a finished run says about tolerances, rejections and peaks."""

@@ -1,0 +1,71 @@
+"""The warning that a specification's frequencies are too far apart."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from femyield.problem.specifications.specification import Specification
+from femyield.problem.units import HERTZ
+from femyield.results.analysis.rational import Peak, hidden_peak
+from femyield.results.record import Result
+
+_MOST_SWEEPS = 60
+_MOST_SUGGESTED = 2001
+
+
+def peak_warnings(result: Result) -> tuple[str, ...]:
+    """One warning for each specification that the nominal design or accepted samples break between two checks."""
+    found = []
+    for index, specification in enumerate(result.specifications):
+        nominal = _nominal_peak(result, specification)
+        sweeps = _sample_peaks(result, specification)
+        peaks = [peak for peak in sweeps if peak]
+        if not (nominal or peaks):
+            continue
+        who = ["the nominal design"] * bool(nominal)
+        who += [f"{len(peaks)} of {len(sweeps)} solved and accepted samples"] * bool(peaks)
+        worst = nominal or max(peaks, key=lambda peak: peak.excess_db)
+        unit, hertz = result.frequency_unit, HERTZ[result.frequency_unit]
+        start, stop = min(specification.frequencies) / hertz, max(specification.frequencies) / hertz
+        points = finer_points(specification, worst)
+        found.append(
+            f"{specification.quantity} (specification {index + 1}) goes past its limit between the checked frequencies "
+            f"for {' and '.join(who)}: {'' if worst.solved else 'by interpolation, '}it reaches {worst.db:.2f} dB at "
+            f"{worst.frequency / hertz:.5g} {unit}. The yield over the whole band may be lower. Check a finer grid: "
+            f"frequencies = {{ start = {start:.12g}, stop = {stop:.12g}, points = {points} }}"
+        )
+    return tuple(found)
+
+
+def finer_points(specification: Specification, peak: Peak) -> int:
+    """The points of an even grid that cannot step over the peak. It keeps those of an even old one, for the store."""
+    gaps = len(specification.frequencies) - 1
+    spacing = (max(specification.frequencies) - min(specification.frequencies)) / gaps
+    split = min(math.ceil(1.5 * spacing / peak.width), (_MOST_SUGGESTED - 1) // gaps)
+    return gaps * max(split, 2) + 1
+
+
+def _nominal_peak(result: Result, specification: Specification) -> Peak | None:
+    if (sweep := result.nominal_sweep) is None:
+        return None
+    values = sweep.s[:, specification.row, specification.column]
+    known = np.isfinite(values)
+    return hidden_peak(specification, sweep.frequencies[known], values[known])
+
+
+def _sample_peaks(result: Result, specification: Specification) -> list[Peak | None]:
+    """The peak, if any, of some accepted samples that were solved over the band: only those can be wrongly counted."""
+    checks, curves = result.checks, result.estimate.curves
+    # Other specifications on the same entry of S add points to the interpolation.
+    same = np.flatnonzero((checks.rows == specification.row) & (checks.columns == specification.column))
+    frequencies, first = np.unique(checks.frequencies[same], return_index=True)
+    values, solved = curves.values[:, same[first]], curves.solved[:, same[first]]
+    whole = solved[:, np.isin(frequencies, specification.frequencies)].all(axis=1)
+    rows = np.flatnonzero(whole & result.accepted[curves.samples])
+    rows = rows[np.argsort(result.estimate.margin[curves.samples[rows]], kind="stable")]
+    # From the closest call to the safest, fewer where a fit costs more.
+    most = max(3, min(_MOST_SWEEPS, 2000 // len(frequencies)) // len(result.specifications))
+    chosen = rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
+    return [hidden_peak(specification, frequencies[solved[row]], values[row, solved[row]]) for row in chosen]

@@ -1,0 +1,117 @@
+"""Where one sweep breaks a limit between the frequencies at which it is checked.
+
+S is close to a rational function of frequency, so a rational interpolant (AAA: Nakatsukasa, Sète and Trefethen, 2018)
+finds a resonance from its flanks. It can also invent one from noise, so a peak counts only if it survives leaving
+out the points next to it.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from femyield.problem.specifications.specification import Specification
+
+if TYPE_CHECKING:
+    from scipy.interpolate import AAA
+
+_LEAST_EXCESS_DB = 0.01
+_LEAST_POINTS = 7
+_MOST_POINTS = 400
+_MOST_TERMS = 30
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The worst point of a stretch that breaks a limit, between two frequencies that keep it."""
+
+    frequency: float
+    db: float
+    excess_db: float
+    width: float
+    """About how wide that stretch is, in Hz."""
+    solved: bool
+    """Whether the model gave this value. Else it is interpolated."""
+
+
+def hidden_peak(specification: Specification, frequencies: np.ndarray, values: np.ndarray) -> Peak | None:
+    """The worst peak of the complex `values`, solved at ascending `frequencies`, that the specification misses."""
+    checked = np.array(sorted(specification.frequencies))
+    if len(checked) < 2 or len(frequencies) < 2 or frequencies[0] > checked[0] or frequencies[-1] < checked[-1]:
+        return None
+    # A gap beside a failing check hides nothing.
+    passes = _excess(specification, np.interp(checked, frequencies, np.abs(values))) <= 0
+    open_gaps = np.concatenate([[False], passes[:-1] & passes[1:], [False]])
+
+    def peaks(at: np.ndarray, s: np.ndarray, solved: bool) -> list[Peak]:
+        excess = np.where(open_gaps[np.searchsorted(checked, at)], _excess(specification, s), -np.inf)
+        edges = np.flatnonzero(np.diff(np.concatenate([[False], excess > 0, [False]]))).reshape(-1, 2)
+        found = []
+        for start, stop in edges:
+            top = start + int(excess[start:stop].argmax())
+            width = (at[min(stop, len(at) - 1)] + at[stop - 1] - at[start] - at[max(start - 1, 0)]) / 2
+            found.append(Peak(float(at[top]), float(_db(s[top])), float(excess[top]), float(width), solved))
+        return sorted((peak for peak in found if peak.excess_db > _LEAST_EXCESS_DB), key=lambda peak: -peak.excess_db)
+
+    if solved := peaks(frequencies, values, True):
+        return solved[0]
+    if not _LEAST_POINTS <= len(frequencies) <= _MOST_POINTS or not values.any():
+        return None
+
+    start, span = frequencies[0], frequencies[-1] - frequencies[0]
+    x = (frequencies - start) / span
+    fit = _fit(x, values)
+    residual = np.abs(fit(x) - values).max()
+    dense = _dense(fit, x)
+    for peak in peaks(start + span * dense, fit(dense), False)[:3]:
+        magnitude = 10 ** (peak.db / 20)
+        beyond = max(magnitude - specification.upper, specification.lower - magnitude)
+        if beyond > 3 * residual and _survives(specification, x, values, (peak.frequency - start) / span, peak):
+            return peak
+    return None
+
+
+def _survives(specification: Specification, x: np.ndarray, values: np.ndarray, at: float, peak: Peak) -> bool:
+    """Whether fits without the nearest points, one at a time, find much the same peak in the same place."""
+    right = int(np.clip(np.searchsorted(x, at), 1, len(x) - 1))
+    reach = (x[right] - x[right - 1]) / 4
+    for left_out in np.argsort(np.abs(x - at))[:4]:
+        fit = _fit(np.delete(x, left_out), np.delete(values, left_out))
+        near = _dense(fit, np.array([at - reach, at, at + reach]))
+        excess = _excess(specification, fit(near)).max()
+        # A notch's depth in dB is ill-conditioned, so past 3 dB any depth agrees.
+        if not (excess > min(peak.excess_db / 2, 3) and (excess < 2 * peak.excess_db or peak.excess_db > 3)):
+            return False
+    return True
+
+
+def _fit(x: np.ndarray, values: np.ndarray) -> AAA:
+    from scipy.interpolate import AAA
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # it need not converge: the callers check the fit
+        # m terms have 2m - 1 coefficients, which leaves points over to judge the fit by.
+        return AAA(x, values, rtol=1e-7, max_terms=min(len(x) // 2, _MOST_TERMS), clean_up=False)
+
+
+def _dense(fit: AAA, x: np.ndarray) -> np.ndarray:
+    """Points within the range of x that resolve the fit, however sharp its poles and zeros."""
+    with np.errstate(all="ignore"):
+        sharp = np.concatenate([fit.poles(), fit.roots()])
+    offsets = np.array([-100, -30, -10, -3, -1, 0, 1, 3, 10, 30, 100])
+    points = (sharp.real[:, None] + np.abs(sharp.imag)[:, None] * offsets).ravel()
+    even = np.interp(np.arange(16 * len(x) - 15) / 16, np.arange(len(x)), x)
+    return np.unique(np.concatenate([even, points[(x[0] < points) & (points < x[-1])]]))
+
+
+def _db(values: np.ndarray) -> np.ndarray:
+    return 20 * np.log10(np.maximum(np.abs(values), 1e-15))
+
+
+def _excess(specification: Specification, values: np.ndarray) -> np.ndarray:
+    """How many dB past the limits."""
+    db, most, least = _db(values), specification.max_db, specification.min_db
+    return np.maximum(-np.inf if most is None else db - most, -np.inf if least is None else least - db)

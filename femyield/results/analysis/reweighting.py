@@ -1,0 +1,49 @@
+"""The yield under tighter tolerances, by importance weights on the sample that was already judged."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from femyield.problem.parameters import ParameterSpace
+from femyield.results.analysis.yield_slopes import Measured
+
+_LEAST_EFFECTIVE = 20
+
+
+class WeightedSample:
+    """Designs drawn from `space`, and their verdicts."""
+
+    def __init__(self, space: ParameterSpace, designs: np.ndarray, accepted: np.ndarray) -> None:
+        self.space, self.accepted = space, accepted.astype(float)
+        self.columns = np.ascontiguousarray(designs.T)
+        self.z = np.array([each.standard(x) for each, x in zip(space.distributions, self.columns, strict=True)])
+        self.precision = np.eye(len(self.z)) if space.correlation is None else np.linalg.inv(space.correlation)
+        self.pull = self.z if space.correlation is None else self.precision @ self.z
+
+    def tightened(self, factors: Mapping[str, float]) -> Measured | None:
+        """The yield with these standard deviations scaled down; None if too few samples resemble such designs."""
+        indices = [self.space.names.index(name) for name in factors]
+        log_weight = np.zeros(len(self.accepted))
+        shifts = np.empty((len(indices), len(log_weight)))
+        for shift, index, factor in zip(shifts, indices, factors.values(), strict=True):
+            x, old = self.columns[index], self.space.distributions[index]
+            new = old.scaled(factor)
+            shift[:] = new.standard(x) - self.z[index]
+            log_weight += new.log_slope(x) - old.log_slope(x) - shift * self.pull[index]
+            log_weight[(x < new.lower) | (x > new.upper)] = -np.inf
+        log_weight -= np.einsum("in,in->n", shifts, self.precision[np.ix_(indices, indices)] @ shifts) / 2
+        if not np.isfinite(log_weight.max()):
+            return None
+
+        # Normalising the weights spares the truncated densities' constants.
+        weight = np.exp(log_weight - log_weight.max())
+        weight /= weight.sum()
+        effective = 1 / float(weight @ weight)
+        if effective < _LEAST_EFFECTIVE:
+            return None
+        share = min(float(weight @ self.accepted), 1.0)
+        scatter = float(np.linalg.norm(weight * (self.accepted - share)))
+        return Measured(share, math.hypot(scatter, 1 / effective))  # allow for one more failure than was seen

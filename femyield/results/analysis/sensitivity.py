@@ -1,0 +1,133 @@
+"""What to tighten: each parameter's effect on the yield, from the verdicts of a finished run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from femyield.results.analysis.reweighting import WeightedSample
+from femyield.results.analysis.yield_slopes import Measured, derivatives
+from femyield.results.record import Result
+from femyield.support.errors import InputError
+
+_TARGETS = (0.5, 0.8, 0.95, 0.99, 0.999)
+_FACTORS = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2)
+_MOST_VALUES = 4_000_000
+"""Samples times parameters. More would slow the report down, and sharpen no figure that it prints."""
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """One parameter's effect on the yield (0…1). Derivatives are per unit of the parameter."""
+
+    name: str
+    by_mean: Measured
+    """The bounds move with the mean."""
+    by_std: Measured
+    """The bounds stay, except a uniform parameter's."""
+    halved: Measured | None
+    """The yield with half the standard deviation; None if the sample is too small to tell."""
+
+
+@dataclass(frozen=True)
+class Tightening:
+    """Factors on some standard deviations, and the yield that they give."""
+
+    factors: Mapping[str, float]
+    yield_: Measured
+
+
+def sensitivities(result: Result) -> tuple[Sensitivity, ...]:
+    """Return each parameter's effect on the yield. Nothing is solved.
+
+    Parameters
+    ----------
+    result : Result
+        A finished run.
+
+    Returns
+    -------
+    tuple of Sensitivity
+        The tolerance that is most worth halving comes first.
+
+    Examples
+    --------
+    >>> result = femyield.run("waveguide-analytic", samples=500, out="guide")
+    >>> name = femyield.sensitivities(result)[0].name
+    """
+    if reason := obstacle(result):
+        raise InputError(f"there are no sensitivities: {reason}")
+    sample = _weighted(result, _MOST_VALUES)
+    found = [
+        Sensitivity(name, *derivatives(distribution, x, pull, sample.accepted), sample.tightened({name: 0.5}))
+        for name, distribution, x, pull in zip(
+            result.space.names, result.space.distributions, sample.columns, sample.pull, strict=True
+        )
+    ]
+    return tuple(sorted(found, key=lambda each: -each.halved.value if each.halved else -result.yield_))
+
+
+def obstacle(result: Result) -> str | None:
+    """Why this result's sample cannot give sensitivities, if it cannot."""
+    space, designs = result.space, result.samples
+    if not space.names:
+        return "no parameter is uncertain"
+    if len(designs) - result.unresolved < 2:
+        return "fewer than two samples have a verdict"
+    if result.unresolved > len(designs) / 5:
+        return "more than a fifth of the samples have no verdict"
+    if result.sampling == "file":
+        # The weights assume the study's distribution. Allow five standard errors, and rounding in the file.
+        reference, slack = space.draw(20_000, seed=0), 5 / np.sqrt(min(len(designs), 10_000))
+        spread = reference.std(axis=0)
+        shifted = np.abs(designs.mean(axis=0) - reference.mean(axis=0)) > slack * spread
+        squares = (reference - reference.mean(axis=0)) ** 2
+        stretched = np.abs(designs.var(axis=0) - spread**2) > slack * squares.std(axis=0)
+        if (shifted | stretched).any():
+            name = space.names[int(np.argmax(shifted | stretched))]
+            return f"the sample file does not follow the study's distribution of '{name}'"
+    return None
+
+
+def next_target(share: float) -> float | None:
+    """The round yield that is the next to aim for."""
+    return next((target for target in _TARGETS if target > share), None)
+
+
+def ways_to(result: Result, target: float) -> tuple[Tightening, ...]:
+    """The tolerances that reach `target` alone, the mildest first; else one way with several; else nothing.
+
+    A way counts once it passes the target by its standard error, since the first to touch it is often just lucky.
+    """
+    sample, names = _weighted(result, _MOST_VALUES // 10), result.space.names
+
+    def reaches(found: Measured | None) -> bool:
+        return found is not None and found.value - found.error >= target
+
+    ways = []
+    for name in names:
+        for factor in _FACTORS:
+            if (found := sample.tightened({name: factor})) and reaches(found):
+                ways.append(Tightening({name: factor}, found))
+                break
+    if ways:
+        return tuple(sorted(ways, key=lambda way: (-min(way.factors.values()), -way.yield_.value)))
+
+    factors: dict[str, float] = {}
+    for _ in range(6):  # halve whichever tolerance helps most, again and again
+        trials = [{**factors, name: factors.get(name, 1.0) / 2} for name in names]
+        steps = [Tightening(trial, found) for trial in trials if (found := sample.tightened(trial))]
+        if not steps:
+            break
+        best = max(steps, key=lambda step: step.yield_.value - step.yield_.error)
+        if reaches(best.yield_):
+            return (best,)
+        factors = dict(best.factors)
+    return ()
+
+
+def _weighted(result: Result, most_values: int) -> WeightedSample:
+    rows = np.flatnonzero(result.judged)[: most_values // len(result.space.names)]
+    return WeightedSample(result.space, result.samples[rows], result.accepted[rows])

@@ -1,0 +1,24 @@
+"""The files and functions that a study names."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from femyield.support.errors import InputError, suggestion
+
+
+def locate(folder: Path, text: str, key: str) -> Path:
+    """An existing file or folder that the study names. Its separators may be those of Windows."""
+    for spelling in (text, text.replace("\\", "/")):
+        if os.path.exists(path := Path(os.path.normpath(folder / os.path.expanduser(spelling)))):
+            return path
+    beside = [file.name for file in path.parent.iterdir()] if os.path.isdir(path.parent) else []
+    near = suggestion(path.name, beside)
+    raise InputError(f"there is no file {path}" + (f"; {near}" if near.endswith("?") else ""), key)
+
+
+def split_function(text: str) -> tuple[str, str | None]:
+    """The two parts of "file.py:function"."""
+    file, colon, function = text.rpartition(":")
+    return (file.strip(), function.strip()) if colon and function.strip().isidentifier() else (text, None)

@@ -1,0 +1,1 @@
+"""Errors, limits, files, constants and the machine: what every layer may use."""
