@@ -86,7 +86,7 @@ def check(study: Study | str | os.PathLike[str], *, progress: bool = True) -> Ch
     >>> names = [region.name for region in found.regions]
     """
     study = study if isinstance(study, Study) else load_study(study)
-    found = Checkup(study.title, study.space.names, len(study.checks), study.estimator.method)
+    found = Checkup(study.title, study.space.names, len(study.checks), study.estimator.method, warnings=study.warnings)
     with study.blamed(), Progress(progress) as display:
         model = study.model()
         if not isinstance(model, FemModel):
@@ -114,6 +114,7 @@ def check(study: Study | str | os.PathLike[str], *, progress: bool = True) -> Ch
             memory=model.memory(),
             extremes=len(extremes),
             warnings=(
+                *study.warnings,
                 *model.warnings,
                 *unused,
                 *(f"At {', at '.join(at)}: {what}." for what, at in troubles.items() if what),

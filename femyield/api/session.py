@@ -189,7 +189,11 @@ class Session:
             frequency_unit=study.units.frequency,
             length_unit=study.units.length,
             parameter_units=study.parameter_units,
-            notes=(*_notes(oracle.ledger), *(stray_notes(samples, study.space) if sampling == "file" else ())),
+            notes=(
+                *study.warnings,
+                *_notes(oracle.ledger),
+                *(stray_notes(samples, study.space) if sampling == "file" else ()),
+            ),
             failures=tuple(failure for _, failure in sorted(oracle.ledger.failures.items())),
             folder=self.folder,
         )

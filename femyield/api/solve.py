@@ -98,7 +98,7 @@ def solve(
     if out is not None:
         write_touchstone(network, Path(out))
     gaps = () if np.isfinite(solution.s).all() else ("The model left some entries of S as NaN.",)
-    for note in (*solution.notes, *gaps):
+    for note in (*study.warnings, *solution.notes, *gaps):
         warnings.warn(note, ModelWarning, stacklevel=2)
     return network
 

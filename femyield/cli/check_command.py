@@ -30,6 +30,7 @@ def _lines(found: "Checkup", units: "Units") -> Iterator[str]:
     yield f"Study       {found.method}; {found.checks} checks; uncertain: {', '.join(found.parameters) or 'nothing'}"
     if found.unknowns is None or found.memory is None:
         yield "Model       no geometry, so there is no mesh to check"
+        yield from (f"warning: {warning}" for warning in found.warnings)
         return
     box = " x ".join(f"{side:.4g}" for side in found.size)
     yield f"Size        {box} {units.length}; {found.wavelengths:.3g} wavelengths across"

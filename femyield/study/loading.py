@@ -15,7 +15,7 @@ from femyield.problem.units import Units
 from femyield.study.builtin import find_study
 from femyield.study.model_table import build_source
 from femyield.study.schema import ParameterTable, StudyTable, validate
-from femyield.study.spec_table import build_specification
+from femyield.study.spec_table import build_specifications
 from femyield.study.study import Study, blaming
 from femyield.study.tolerances import build_space
 from femyield.support import limits
@@ -81,11 +81,7 @@ def _hint(line: str) -> str:
 def _build(table: StudyTable, name: str, path: Path, text: str) -> Study:
     units = Units(table.units.length, table.units.frequency)
     space = build_space(table.parameters, table.correlations)
-    specifications = tuple(
-        build_specification(spec, f"specs[{index}]", units) for index, spec in enumerate(table.specs)
-    )
-    if (count := sum(len(spec.frequencies) for spec in specifications)) > limits.FREQUENCIES:
-        raise InputError(f"{count:,} frequencies in all are more than the limit of {limits.FREQUENCIES:,}", "specs")
+    specifications, warnings = build_specifications(table.specs, table.model, units)
     if "samples" in table.estimator and "yield_std" in table.estimator:
         raise InputError("cannot be given with yield_std, which sets the sample size", "estimator.samples")
     source = build_source(table.model, path.parent, units, list(table.parameters), specifications)
@@ -104,6 +100,7 @@ def _build(table: StudyTable, name: str, path: Path, text: str) -> Study:
         parameter_units=_parameter_units(table, source if isinstance(source, FemSettings) else None),
         timeout=table.model.timeout,
         retries=table.model.retries,
+        warnings=warnings,
     )
 
 

@@ -19,7 +19,7 @@ from femyield.problem.specifications.specification import Specification
 from femyield.problem.units import Units
 from femyield.study.fem_table import FemTable, build_fem
 from femyield.study.paths import locate, split_function
-from femyield.study.spec_table import check_ports
+from femyield.study.spec_table import PairsTable, check_ports
 from femyield.study.tables import Paths, Text, refusal
 from femyield.support.bundle import Bundle, BundledFile, name_in, with_imports
 from femyield.support.errors import InputError
@@ -41,7 +41,7 @@ def _arguments(value: object) -> object:
     return value
 
 
-class ModelTable(FemTable):
+class ModelTable(FemTable, PairsTable):
     geometry: Text | None = None
     python: Text | None = None
     command: Annotated[list[str], Field(min_length=1), BeforeValidator(_arguments)] | None = None

@@ -46,7 +46,21 @@ class SpecTable(Table):
     ]
 
 
-def build_specification(table: SpecTable, key: str, units: Units) -> Specification:
+class PairsTable(Table):
+    """The keys of `[model]` that the specifications read."""
+
+
+def build_specifications(
+    tables: Sequence[SpecTable], model: PairsTable, units: Units
+) -> tuple[tuple[Specification, ...], tuple[str, ...]]:
+    """Return the specifications, and warnings about them."""
+    specifications = tuple(_specification(table, f"specs[{index}]", units) for index, table in enumerate(tables))
+    if (count := sum(len(spec.frequencies) for spec in specifications)) > limits.FREQUENCIES:
+        raise InputError(f"{count:,} frequencies in all are more than the limit of {limits.FREQUENCIES:,}", "specs")
+    return specifications, ()
+
+
+def _specification(table: SpecTable, key: str, units: Units) -> Specification:
     match = re.fullmatch(r"S_?(?:(\d)(\d)|\(?(\d{1,4})[,_](\d{1,4})\)?)", table.quantity.upper().replace(" ", ""))
     ports = [int(number) for number in match.groups() if number] if match else [0]
     if not 1 <= min(ports) <= max(ports) <= limits.PORTS:

@@ -42,6 +42,8 @@ class Study:
     parameter_units: Mapping[str, str] = field(default_factory=dict)
     timeout: float | None = None
     retries: int = 1
+    warnings: tuple[str, ...] = ()
+    """What looks like a slip in the file. `run`, `center`, `check` and `solve` show them."""
 
     @cached_property
     def checks(self) -> Checks:
