@@ -52,3 +52,7 @@ class Checks:
         """How far |S| lies inside its limits, (..., checks): a check passes at zero and above."""
         magnitude = np.abs(values)
         return np.minimum(self.upper - magnitude, magnitude - self.lower)
+
+    def sigma(self, s: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """Bound the error of each check's margin, (..., checks), from S on `grid` and a bound on each entry's error."""
+        return self.pick(error)
