@@ -10,13 +10,11 @@ import numpy as np
 
 from femyield.api.run import read_designs, with_batches
 from femyield.api.session import open_session
+from femyield.estimators.catalogue import METHODS
 from femyield.results.record import Result
 from femyield.study.loading import load_study
 from femyield.study.study import Study
 from femyield.support.errors import InputError
-
-METHODS = ("linearization", "gpr", "gpr-hybrid", "adaptive", "monte-carlo")
-"""From the least to the most trustworthy."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,9 @@ def compare(
     study = load_study(study).with_estimator(samples=samples, seed=seed)
     if not study.space.names:
         raise InputError("none is uncertain, so there is no yield to estimate", "parameters", study.name)
-    names = METHODS if methods is None else [methods] if isinstance(methods, str) else methods
+    if methods is None:
+        methods = [name for name, method in METHODS.items() if method.compared]
+    names = [methods] if isinstance(methods, str) else methods
     variants = {name: with_batches(study.with_estimator(method=name), workers, scheduler) for name in names}
     if not variants:
         raise InputError(f"name at least one of {', '.join(METHODS)}", "methods")
@@ -94,4 +94,4 @@ def compare(
 
     with open_session(study, out, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress) as held:
         results = {name: held.estimate(each, designs, share=False, mesh_check=False) for name, each in variants.items()}
-    return Comparison(results, reference=max(results, key=METHODS.index))
+    return Comparison(results, reference=max(results, key=list(METHODS).index))

@@ -110,7 +110,7 @@ def run(
 def with_batches(study: Study, workers: int | None, scheduler: str | None) -> Study:
     """Workers that were asked for should have something to do: unless it is set, the batch size follows them."""
     size = min(workers, limits.WORKERS) if workers else CLUSTER_BATCH if scheduler else 1
-    if size <= 1 or "batch_size" in study.stated or study.estimator.method == "monte-carlo":
+    if size <= 1 or "batch_size" in study.stated or study.estimator.solves_all:
         return study
     return study.with_estimator(batch_size=size)
 

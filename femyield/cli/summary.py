@@ -55,7 +55,7 @@ def _rows(result: Result) -> Iterator[tuple[str, str]]:
         yield "Bounds", _bounds(result)
     yield "Evaluations", _evaluations(result)
     total, baseline = result.evaluations.total, result.monte_carlo_evaluations
-    if result.method != "monte-carlo" and total and DecidedBy.UNDECIDED not in result.estimate.decided_by:
+    if not result.solves_all and total and DecidedBy.UNDECIDED not in result.estimate.decided_by:
         ratio = (
             f"{baseline / total:,.{int(baseline < 10 * total)}f} times fewer than" if total < baseline else "none on"
         )

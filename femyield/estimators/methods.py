@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from pkgutil import resolve_name
+
 import numpy as np
 
+from femyield.estimators.catalogue import METHODS
 from femyield.estimators.paper.monte_carlo import monte_carlo
 from femyield.estimators.settings import EstimatorSettings
 from femyield.problem.estimate import Estimate
@@ -18,22 +21,9 @@ def estimate(
     settings: EstimatorSettings,
     training: np.ndarray | None = None,
 ) -> Estimate:
-    """A verdict for each row of `samples` by `settings.method`. `training` replaces the drawn training designs."""
-    # Each method is imported when it is asked for: scikit-learn alone takes two seconds.
-    if settings.method == "monte-carlo" or not samples.shape[1]:
-        return monte_carlo(oracle, samples, settings)
-    if settings.method == "linearization":
-        from femyield.estimators.paper.linearization import linearization
+    """Give each row of `samples` a verdict by `settings.method`. `training` replaces the drawn training designs.
 
-        return linearization(oracle, space, samples, settings)
-    if settings.method == "gpr":
-        from femyield.estimators.paper.gpr import gpr
-
-        return gpr(oracle, space, samples, settings, training)
-    if settings.method == "gpr-hybrid":
-        from femyield.estimators.paper.gpr_hybrid import gpr_hybrid
-
-        return gpr_hybrid(oracle, space, samples, settings, training)
-    from femyield.estimators.adaptive.estimator import adaptive
-
-    return adaptive(oracle, space, samples, settings, training)
+    Every estimator takes these five arguments.
+    """
+    function = resolve_name(f"femyield.estimators.{METHODS[settings.method].function}")
+    return (function if space.names else monte_carlo)(oracle, space, samples, settings, training)

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, get_args
 
+from femyield.estimators.catalogue import METHODS
+from femyield.problem.sampling import Sampling
+from femyield.support import limits
 from femyield.support.errors import InputError, suggestion
 from femyield.support.keys import Record
 
-Method = Literal["adaptive", "gpr-hybrid", "monte-carlo", "linearization", "gpr"]
 Sorting = Literal["none", "egl", "hybrid"]
-Sampling = Literal["random", "sobol", "lhs"]
 
-METHODS: tuple[Method, ...] = get_args(Method)
-MAX_SAMPLES = 10_000_000
+MAX_SAMPLES = limits.SAMPLES
 MAX_TRAINING = 5_000
 
 
@@ -23,7 +23,7 @@ MAX_TRAINING = 5_000
 class EstimatorSettings:
     """How a yield is estimated. None stands for the method's own default; a method ignores what it has no use for."""
 
-    method: Method = "adaptive"
+    method: str = "adaptive"
     samples: int = 2500
     yield_std: float | None = None
     """The wanted standard deviation of the yield (σ_Y). It takes the place of `samples`: see `sample_size`."""
@@ -49,7 +49,7 @@ class EstimatorSettings:
     max_evaluations: int | None = None
 
     def __post_init__(self) -> None:
-        self._choice("method", METHODS)
+        self._choice("method", tuple(METHODS))
         self._choice("sampling", get_args(Sampling))
         self._choice("sorting", get_args(Sorting))
         self._whole("samples", 1, MAX_SAMPLES)
@@ -73,6 +73,11 @@ class EstimatorSettings:
             least = 0.5 / math.sqrt(MAX_SAMPLES)
             if not _positive(self.yield_std) or not least <= self.yield_std <= 0.5:
                 raise _bad("yield_std", f"must lie between {least:.2g} and 0.5 (0.01 is 1 %), not {self.yield_std!r}")
+
+    @property
+    def solves_all(self) -> bool:
+        """Whether the method solves every sample."""
+        return METHODS[self.method].solves_all
 
     @property
     def sample_size(self) -> int:

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from femyield.results.record import Result
+from femyield.support.constants import to_db
 
 BLUE, SKY, GREEN, YELLOW = "#0072b2", "#56b4e9", "#009e73", "#f0e442"
 ORANGE, VERMILION, PURPLE = "#e69f00", "#d55e00", "#cc79a7"
@@ -91,7 +92,7 @@ def parameter_label(result: Result, name: str) -> str:
 
 
 def decibels(magnitude: np.ndarray) -> np.ndarray:
-    return 20 * np.log10(np.maximum(np.abs(magnitude), 1e-10))
+    return to_db(np.maximum(np.abs(magnitude), 1e-10))
 
 
 def svg(figure: Figure, name: str = "figure") -> str:

@@ -122,7 +122,7 @@ def _surrogate(result: Result) -> Doubt:
     if not predicted:
         return Doubt("Surrogate", "no part", "No verdict rests on a prediction.")
     if trust is None:
-        source = "Linearisation" if result.method == "linearization" else "Surrogate"
+        source = "Linearisation" if DecidedBy.LINEARIZATION in by else "Surrogate"
         return Doubt(source, "unchecked", f"It gave {count(predicted, 'verdict')}, and nothing checks its error.")
     wrong = (
         "fewer than 0.01"

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from femyield.estimators.catalogue import METHODS
 from femyield.problem.device import MeshAccuracy, Part
 from femyield.problem.estimate import DecidedBy, Estimate, Sweep, Trust
 from femyield.problem.intervals import yield_interval
@@ -109,6 +110,11 @@ class Result:
     folder: Path | None = None
 
     @property
+    def solves_all(self) -> bool:
+        """Whether the method solves every sample."""
+        return self.method in METHODS and METHODS[self.method].solves_all
+
+    @property
     def accepted(self) -> np.ndarray:
         """Each sample's verdict. For one in `estimate.unresolved` it is only a guess."""
         return self.estimate.accepted
@@ -171,7 +177,7 @@ class Result:
     @cached_property
     def monte_carlo_evaluations(self) -> int:
         """What Monte Carlo would spend on this sample, leaving each design at its first failing frequency."""
-        if self.method == "monte-carlo" and not self.unresolved:
+        if self.solves_all and not self.unresolved:
             return self.evaluations.total
         if self.cost == "sweep":
             return len(self.samples)

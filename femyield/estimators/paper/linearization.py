@@ -28,7 +28,9 @@ class _Plane:
         return values, np.ones(values.shape)  # it has no σ, so an audit goes by the margin alone
 
 
-def linearization(oracle: Oracle, space: ParameterSpace, samples: np.ndarray, settings: EstimatorSettings) -> Estimate:
+def linearization(
+    oracle: Oracle, space: ParameterSpace, samples: np.ndarray, settings: EstimatorSettings, training: np.ndarray | None
+) -> Estimate:
     """Interpolate S through the nominal design and one step (δ_p) along each parameter."""
     verdicts, solves = Verdicts(oracle, len(samples)), Solves(oracle, samples.shape[1])
     steps = 0.1 * space.scales if settings.step is None else np.full(len(space.names), settings.step)

@@ -8,9 +8,12 @@ from femyield.estimators.common.verdicts import Verdicts
 from femyield.estimators.settings import EstimatorSettings
 from femyield.problem.estimate import DecidedBy, Estimate
 from femyield.problem.model import Oracle
+from femyield.problem.parameters import ParameterSpace
 
 
-def monte_carlo(oracle: Oracle, samples: np.ndarray, settings: EstimatorSettings) -> Estimate:
+def monte_carlo(
+    oracle: Oracle, space: ParameterSpace, samples: np.ndarray, settings: EstimatorSettings, training: np.ndarray | None
+) -> Estimate:
     """Solve each sample from the lowest frequency up, and stop at the first that rejects it (the short circuit)."""
     checks = oracle.checks
     verdicts = Verdicts(oracle, len(samples))

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from femyield.problem.specifications.specification import Specification
+from femyield.support.constants import from_db, to_db
 
 if TYPE_CHECKING:
     from scipy.interpolate import AAA
@@ -67,7 +68,7 @@ def hidden_peak(specification: Specification, frequencies: np.ndarray, values: n
     residual = np.abs(fit(x) - values).max()
     dense = _dense(fit, x)
     for peak in peaks(start + span * dense, fit(dense), False)[:3]:
-        magnitude = 10 ** (peak.db / 20)
+        magnitude = from_db(peak.db)
         beyond = max(magnitude - specification.upper, specification.lower - magnitude)
         if beyond > 3 * residual and _survives(specification, x, values, (peak.frequency - start) / span, peak):
             return peak
@@ -108,7 +109,7 @@ def _dense(fit: AAA, x: np.ndarray) -> np.ndarray:
 
 
 def _db(values: np.ndarray) -> np.ndarray:
-    return 20 * np.log10(np.maximum(np.abs(values), 1e-15))
+    return to_db(np.maximum(np.abs(values), 1e-15))
 
 
 def _excess(specification: Specification, values: np.ndarray) -> np.ndarray:

@@ -1,0 +1,27 @@
+"""The table of estimators. A new one is a function and a line here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Method:
+    """An estimator, and what its callers need to know of it."""
+
+    function: str
+    """As "module:name" under `femyield.estimators`. It is imported on use: scikit-learn alone takes two seconds."""
+    solves_all: bool = False
+    """Whether the solver decides every sample, so that any number of workers has work and batches have no use."""
+    compared: bool = True
+    """Whether `compare` runs it unasked."""
+
+
+METHODS = {
+    "linearization": Method("paper.linearization:linearization"),
+    "gpr": Method("paper.gpr:gpr"),
+    "gpr-hybrid": Method("paper.gpr_hybrid:gpr_hybrid"),
+    "adaptive": Method("adaptive.estimator:adaptive"),
+    "monte-carlo": Method("paper.monte_carlo:monte_carlo", solves_all=True),
+}
+"""By name, from the least to the most trustworthy."""
