@@ -9,7 +9,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
 from femyield.estimators.adaptive.fit import Selection
 from femyield.estimators.adaptive.gaussian_process import Kernel, Process, _evidence
-from femyield.estimators.adaptive.transforms import WARPS, Reciprocal
+from femyield.estimators.adaptive.transforms import TRANSFORMS, Reciprocal
 
 X = np.random.default_rng(0).normal(size=(25, 3))
 Y = np.column_stack([np.sin(X[:, 0]) + X[:, 1] * X[:, 2], np.cos(X[:, 1])])
@@ -61,16 +61,16 @@ def test_the_gradient_of_the_evidence(rough, frequency, y):
     assert evidence(theta)[1] == pytest.approx(differences, abs=1e-4)
 
 
-@pytest.mark.parametrize("warp", WARPS, ids=str)
+@pytest.mark.parametrize("transform", TRANSFORMS, ids=str)
 @pytest.mark.parametrize("level", [0.1, 0.9])
-def test_a_warps_secant_leads_to_the_nearest_point_of_the_limit(warp, level):
+def test_a_transforms_secant_leads_to_the_nearest_point_of_the_limit(transform, level):
     s = np.array([0.05 + 0.02j, -0.3j, 0.6 + 0.7j, -0.99])
-    w, circle = warp.forward(s), warp.forward(level * np.exp(1j * np.linspace(0, 2 * np.pi, 100_001)))
+    w, circle = transform.forward(s), transform.forward(level * np.exp(1j * np.linspace(0, 2 * np.pi, 100_001)))
     distance = np.abs(w[:, None] - circle).min(axis=1)
-    assert np.abs(warp.inverse(w)) == pytest.approx(np.abs(s))
-    assert warp.secant(w, np.full(4, level)) * distance == pytest.approx(np.abs(np.abs(s) - level), rel=1e-4)
+    assert np.abs(transform.inverse(w)) == pytest.approx(np.abs(s))
+    assert transform.secant(w, np.full(4, level)) * distance == pytest.approx(np.abs(np.abs(s) - level), rel=1e-4)
 
 
 def test_a_sharp_resonance_is_modelled_by_its_reciprocal():
     s = 1 - 0.9 / (1 + 8j * (X[:, :1] + 0.5 * X[:, 1:2]))
-    assert Selection(3, frequency=False).best(X, s).warp == Reciprocal(1.0)
+    assert Selection(3, frequency=False).best(X, s).transform == Reciprocal(1.0)

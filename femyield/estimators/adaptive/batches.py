@@ -15,7 +15,7 @@ ROUNDING = 1e-13
 
 
 @dataclass
-class Belief:
+class Posterior:
     """One process's posterior among the candidates."""
 
     mine: np.ndarray
@@ -34,16 +34,16 @@ class Belief:
         self.covariance -= np.outer(column, column / (max(column[solved], 0) + self.noise + ROUNDING))
 
 
-def choose_batch(beliefs: list[Belief], certainty: np.ndarray, size: int, enough: float) -> np.ndarray:
+def choose_batch(posteriors: list[Posterior], certainty: np.ndarray, size: int, enough: float) -> np.ndarray:
     """At most `size` candidates, and fewer if they would leave all others `enough` σ from their limits."""
     certainty, novelty = certainty.copy(), np.ones(len(certainty))
     explained, likeness = np.empty((2, len(certainty), len(certainty)))
-    for belief in beliefs:
-        likeness[belief.mine] = belief.explained(0.0)
+    for posterior in posteriors:
+        likeness[posterior.mine] = posterior.explained(0.0)
     chosen: list[int] = []
     while len(chosen) < size and (certainty < enough).any():
-        for belief in beliefs:
-            explained[belief.mine] = belief.explained(belief.noise)
+        for posterior in posteriors:
+            explained[posterior.mine] = posterior.explained(posterior.noise)
         np.fill_diagonal(explained, 1 - 1e-6)
         doubt = ndtr(-certainty)
         gain = doubt @ explained * np.sqrt(doubt) * novelty  # the doubt that it removes, and its own
@@ -53,6 +53,6 @@ def choose_batch(beliefs: list[Belief], certainty: np.ndarray, size: int, enough
         certainty /= np.sqrt(1 - explained[:, best])
         certainty[best] = np.inf
         novelty *= 1 - likeness[:, best]  # under noise a twin stays in doubt, but it can wait
-        for belief in beliefs:
-            belief.condition(best)
+        for posterior in posteriors:
+            posterior.condition(best)
     return np.array(chosen, dtype=int)

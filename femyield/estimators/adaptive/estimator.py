@@ -90,8 +90,8 @@ def _conclude(learner: Learner, explorer: Explorer, samples: np.ndarray, verdict
 
 
 def _trust(learner: Learner, explorer: Explorer, verdicts: Verdicts, found: Audit, margin: float) -> Trust:
-    bands = [band for band in learner.surrogate.bands if band.tested]
-    scale = max((band.scale for band in bands), default=1.0)
+    groups = [group for group in learner.surrogate.groups if group.tested]
+    scale = max((group.scale for group in groups), default=1.0)
     trust = summarise(verdicts, np.array(learner.ratios), learner.safety_factor, found, scale)
     if learner.safety_factor < margin < np.inf:
         trust = replace(trust, safety_factor=margin * scale)
@@ -103,8 +103,8 @@ def _trust(learner: Learner, explorer: Explorer, verdicts: Verdicts, found: Audi
             f"The surrogate's σ proved {scale:.1f} times too small, so the margin was widened from "
             f"{learner.safety_factor:g} σ to {trust.safety_factor:.1f} σ. An audit would test the closest verdicts."
         )
-    surprises = explorer.surprises()
-    if large := [each.error for each in surprises if each.error > max(each.spread, 0.1 * abs(each.margin))]:
+    outliers = explorer.outliers()
+    if large := [each.error for each in outliers if each.error > max(each.spread, 0.1 * abs(each.margin))]:
         verdicts.warnings.append(
             f"S is not smooth in the parameters: some solves lie up to {max(large):.2g} in |S| off the trend of the "
             "others, as at a jump or a narrow resonance. The margin was widened around them, but a small region "

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from femyield.estimators.adaptive.band import SURPRISE, Surprise
+from femyield.estimators.adaptive.group_model import OUTLIER_SIGMAS, Outlier
 from femyield.estimators.adaptive.learner import Learner
 from femyield.estimators.common.coverage import covering_rows, evenly, spread_over, tail_rows
 from femyield.estimators.common.threads import one_thread
@@ -18,7 +18,7 @@ LEAST_SOLVES = 54
 TRIALS = 4
 """The most rounds of solves where the surrogate knows least; the first that holds no miss is the last."""
 LEADS = 3
-"""The most surprises that are followed up."""
+"""The most outliers that are followed up."""
 NOTABLE = 0.02
 """A miss by this share of the margin is worth another look."""
 NOTHING = np.empty(0, dtype=int), np.empty(0, dtype=int)
@@ -39,9 +39,9 @@ class Explorer:
         self._turn = 0  # the next term of `spread_over`
         self._filled = 0  # solves made in gaps
         self._trials_left = TRIALS
-        self._on_trial = np.ones(len(self.solves.checks), dtype=bool)  # after the first round, the bands that missed
-        self._misses: list[Surprise] = []
-        self._leads: list[Surprise] = []
+        self._on_trial = np.ones(len(self.solves.checks), dtype=bool)  # after the first round, the groups that missed
+        self._misses: list[Outlier] = []
+        self._leads: list[Outlier] = []
         self._most = len(samples) * self.solves.price // 5  # a small sample is not worth a long search
 
     def _standard(self, designs: np.ndarray) -> np.ndarray:
@@ -50,9 +50,9 @@ class Explorer:
     def _among(self, x: np.ndarray) -> np.ndarray:
         return ((x >= self.x.min(axis=0) - 0.5) & (x <= self.x.max(axis=0) + 0.5)).all(axis=-1)
 
-    def surprises(self, phase: bool = False) -> list[Surprise]:
+    def outliers(self, phase: bool = False) -> list[Outlier]:
         """Those that lie within this sample, in its own standard units."""
-        found = (each for band in self.surrogate.bands for each in band.surprises(phase))
+        found = (each for group in self.surrogate.groups for each in group.outliers(phase))
         moved = (replace(each, x=self._standard(self.surrogate.design(each.x))) for each in found)
         return [each for each in moved if self._among(each.x)]
 
@@ -61,19 +61,19 @@ class Explorer:
         oracle, tails = self.learner.oracle, 8 + 2 * self.x.shape[1]
         size = size or max(tails, min(FIRST_SOLVES[oracle.cost], self._most))
         # Half of a tight budget is kept for testing the surrogate, without which it gives no verdict.
-        price = 2 * len(self.surrogate.bands) if self.by_frequency else 1
+        price = 2 * len(self.surrogate.groups) if self.by_frequency else 1
         size = int(min(size, max(4, oracle.remaining / 2 / price)))
         rows = tail_rows(self.x, min(size, tails))
         rows = np.append(rows, covering_rows(self.x, self.x[rows], size - len(rows)))
         if self.by_frequency and len(rows) >= min(size, tails):
-            for band in self.surrogate.bands:
-                self._start_band(self.samples[rows], np.unique(self.solves.checks.at[band.columns]))
+            for group in self.surrogate.groups:
+                self._start_group(self.samples[rows], np.unique(self.solves.checks.at[group.columns]))
         else:  # a sweep, or too few distinct designs to learn from
             self.solves.solve(self.samples[rows])
         self._turn = len(rows)
         self.surrogate.learn()
 
-    def _start_band(self, designs: np.ndarray, at: np.ndarray) -> None:
+    def _start_group(self, designs: np.ndarray, at: np.ndarray) -> None:
         if len(at) > 12:  # a fine grid suggests narrow features, which a scan of the central design shows
             scan = at[evenly(len(at), 25)]
             self.solves.solve(np.repeat(designs[:1], len(scan), axis=0), scan)
@@ -85,7 +85,7 @@ class Explorer:
 
     def explore(self) -> bool:
         """Try the surrogate where it is sure of itself; say if that took any solve."""
-        for look in (self._gaps, self._around_surprise, self._least_known):
+        for look in (self._gaps, self._around_outlier, self._least_known):
             rows, checks = look()
             if len(rows):
                 break
@@ -96,10 +96,10 @@ class Explorer:
         if look == self._least_known:
             missed = (np.abs(ratios) > 3) & (np.abs(errors) > NOTABLE * np.abs(margins))
             self._trials_left = self._trials_left - 1 if missed.any() else 0
-            self._on_trial = np.isin(self.surrogate.band_of, self.surrogate.band_of[checks[missed]])
+            self._on_trial = np.isin(self.surrogate.group_of, self.surrogate.group_of[checks[missed]])
         for row, check, error, ratio, margin in zip(rows, checks, errors, ratios, margins, strict=True):
-            if abs(ratio) > SURPRISE:
-                self._misses.append(Surprise(self.x[row], check, abs(error), abs(ratio), margin, spread=np.nan))
+            if abs(ratio) > OUTLIER_SIGMAS:
+                self._misses.append(Outlier(self.x[row], check, abs(error), abs(ratio), margin, spread=np.nan))
         self.surrogate.learn()
         return True
 
@@ -114,7 +114,7 @@ class Explorer:
         calls, margin = self.learner.calls(self.samples[some]), self.solves.checks.margin
         margins, rejected = margin(calls.values), calls.scores.min(axis=1) < 0
         with np.errstate(invalid="ignore", divide="ignore"):
-            against = np.sign(margins) * (margins - margin(self.surrogate.mean(self.samples[some], rival=True)))
+            against = np.sign(margins) * (margins - margin(self.surrogate.mean(self.samples[some], alternative=True)))
             sigma = margins / calls.scores
         sides = [~rejected, rejected]  # either verdict may be the wrong one
         found = {}
@@ -124,9 +124,11 @@ class Explorer:
             threat[~self._on_trial | calls.solved | np.isinf(calls.certainty)[:, None]] = 0.0
             checks = np.where(rejected, calls.deciding, threat.argmax(axis=1))
             threat = threat[np.arange(len(checks)), checks]
-            widened = [np.isin(checks, band.columns) for band in self.surrogate.bands if band.tested and band.scale > 1]
-            for group in (widened or sides) if errors is sigma else sides:
-                if (threat * group)[row := np.argmax(threat * group)] > 0:
+            widened = [
+                np.isin(checks, group.columns) for group in self.surrogate.groups if group.tested and group.scale > 1
+            ]
+            for side in (widened or sides) if errors is sigma else sides:
+                if (threat * side)[row := np.argmax(threat * side)] > 0:
                     found[some[row]] = checks[row]
         return np.array(list(found), dtype=int), np.array(list(found.values()), dtype=int)
 
@@ -136,7 +138,7 @@ class Explorer:
         made = int(np.minimum(known.sum(axis=1), 2).sum()) if self.by_frequency else len(known)
         short = min(LEAST_SOLVES, self._most) - made
         if self.by_frequency:  # one solve shows little, so a surrogate that is often caught out is tried further
-            misses = sum(abs(ratio) > SURPRISE for ratio in self.learner.ratios)
+            misses = sum(abs(ratio) > OUTLIER_SIGMAS for ratio in self.learner.ratios)
             short = max(short, min(8 * (misses - 4), 2 * LEAST_SOLVES, self._most) - self._filled)
         if short <= 0:
             return NOTHING
@@ -148,11 +150,11 @@ class Explorer:
         ascending = np.argsort(self.solves.checks.frequencies, kind="stable")
         return rows, spread_over(ascending, self._turn - len(rows), len(rows))
 
-    def _around_surprise(self) -> tuple[np.ndarray, np.ndarray]:
+    def _around_outlier(self) -> tuple[np.ndarray, np.ndarray]:
         """A miss too small to threaten a verdict may be the foot of a peak: solve a few samples about it."""
         with one_thread():
-            turned = [each for each in self.surprises(phase=True) if each.margin > each.spread]
-        small = [each for each in self.surprises() + self._misses if each.error < abs(each.margin)]
+            turned = [each for each in self.outliers(phase=True) if each.margin > each.spread]
+        small = [each for each in self.outliers() + self._misses if each.error < abs(each.margin)]
         leads = [each for each in turned + small if self._is_lead(each)]
         most = LEADS if self.by_frequency or len(self.solves) < 100 else 1  # many sweeps leave less room to hide in
         if len(self._leads) >= most:  # only a trail that grows warmer is followed further
@@ -165,7 +167,7 @@ class Explorer:
         rows = near[covering_rows(self.x[near], self._standard(self.solves.designs), 4)]
         return rows, np.full(len(rows), lead.check)
 
-    def _is_lead(self, surprise: Surprise) -> bool:
+    def _is_lead(self, outlier: Outlier) -> bool:
         """A clear miss counts even where it is slight against the margin, a doubtful one only where it is not."""
-        followed = any(np.allclose(surprise.x, lead.x) for lead in self._leads)
-        return not followed and surprise.ratio > 2 and surprise.share > (1e-3 if surprise.ratio > 6 else NOTABLE)
+        followed = any(np.allclose(outlier.x, lead.x) for lead in self._leads)
+        return not followed and outlier.ratio > 2 and outlier.share > (1e-3 if outlier.ratio > 6 else NOTABLE)

@@ -1,4 +1,4 @@
-"""A Gaussian process on a warp of S, and the choice of the warp and kernel that predict |S| best."""
+"""A Gaussian process on a transform of S, and the choice of the transform and kernel that predict |S| best."""
 
 from __future__ import annotations
 
@@ -8,19 +8,19 @@ from functools import cached_property
 import numpy as np
 
 from femyield.estimators.adaptive.gaussian_process import Kernel, Process, tuned
-from femyield.estimators.adaptive.transforms import TINY, WARPS, Identity, Power, Warp
+from femyield.estimators.adaptive.transforms import TINY, TRANSFORMS, Identity, Power, Transform
 
 TUNING_POINTS = 200
 
 
 class Fit:
-    """The posterior of a warp of `s`, (points, outputs). All its errors are those of |S|."""
+    """The posterior of a transform of `s`, (points, outputs). All its errors are those of |S|."""
 
-    def __init__(self, warp: Warp, kernel: Kernel, x: np.ndarray, s: np.ndarray) -> None:
-        self.warp, self.kernel, self.x, self.s = warp, kernel, x, s
-        self._w = warp.forward(s)
-        # A solver's noise is of one size in S, so the warp stretches it differently at each point.
-        self._tangent = warp.secant(self._w, np.abs(s))
+    def __init__(self, transform: Transform, kernel: Kernel, x: np.ndarray, s: np.ndarray) -> None:
+        self.transform, self.kernel, self.x, self.s = transform, kernel, x, s
+        self._w = transform.forward(s)
+        # A solver's noise is of one size in S, so the transform stretches it differently at each point.
+        self._tangent = transform.secant(self._w, np.abs(s))
         log_tangent = np.log(self._tangent).mean(axis=1)
         self._weights = np.exp(2 * np.clip(np.median(log_tangent) - log_tangent, -4.0, 6.0))
         self.process = Process(kernel, x, self._w, self._weights)
@@ -29,7 +29,7 @@ class Fit:
 
     def sigma(self, w: np.ndarray, spread: np.ndarray, level: np.ndarray) -> np.ndarray:
         """σ of |S| for a prediction `w`, such that its distance from `level` is as many σ in |S| as in w."""
-        smooth = spread * self.process.variance * self.warp.secant(w, level) ** 2
+        smooth = spread * self.process.variance * self.transform.secant(w, level) ** 2
         return np.sqrt(smooth + self.noise**2) + TINY * (level + TINY)
 
     @cached_property
@@ -37,7 +37,7 @@ class Fit:
         """The error in |S| at each training point, had it been left out, and σ there."""
         w, spread = self.process.left_out()
         size = np.abs(self.s)
-        return size - np.abs(self.warp.inverse(w)), self.sigma(w, spread[:, None], size)
+        return size - np.abs(self.transform.inverse(w)), self.sigma(w, spread[:, None], size)
 
     @cached_property
     def score(self) -> float:
@@ -50,7 +50,7 @@ class Fit:
     def retuned(self, steps: int, start: Kernel | None = None) -> Fit:
         rows = np.linspace(0, len(self.x) - 1, min(len(self.x), TUNING_POINTS)).astype(int)
         kernel = tuned(start or self.kernel, self.x[rows], self._w[rows], self._weights[rows], steps)
-        return Fit(self.warp, kernel, self.x, self.s)
+        return Fit(self.transform, kernel, self.x, self.s)
 
     def variants(self) -> list[Kernel]:
         """Other starts for the tuning: the other smoothness, and a direction along the steepest slope."""
@@ -71,52 +71,52 @@ class Fit:
 
 
 class Selection:
-    """The contest between the warps, which each enter with the kernel that they last did best with."""
+    """Chooses among the transforms. Each is tuned from the kernel that it last did best with."""
 
     def __init__(self, parameters: int, frequency: bool) -> None:
         self._initial = Kernel.initial(parameters, frequency)
-        self._kernels: dict[Warp, Kernel] = {}
-        self._contenders = self._ranking = WARPS
+        self._kernels: dict[Transform, Kernel] = {}
+        self._candidates = self._ranking = TRANSFORMS
         self._all_tried_at = 0
 
     def best(self, x: np.ndarray, s: np.ndarray) -> Fit:
-        everyone = len(x) >= 1.7 * self._all_tried_at
-        if everyone:
-            self._contenders, self._all_tried_at = WARPS, len(x)
-        fits = [self._entry(warp, x, s).retuned(15) for warp in self._contenders]
+        try_all = len(x) >= 1.7 * self._all_tried_at
+        if try_all:
+            self._candidates, self._all_tried_at = TRANSFORMS, len(x)
+        fits = [self._start(transform, x, s).retuned(15) for transform in self._candidates]
         fits.sort(key=lambda fit: -fit.score)
-        for rank, fit in enumerate(fits[: 3 if everyone else 1]):
+        for rank, fit in enumerate(fits[: 3 if try_all else 1]):
             others = [fit.retuned(25, start) for start in fit.variants()]
-            fits[rank] = max([fit, *others], key=lambda each: each.score - _handicap(each))
-        fits.sort(key=lambda fit: _handicap(fit) - fit.score)
-        self._kernels.update((fit.warp, fit.kernel) for fit in fits)
-        if everyone:
-            self._ranking = tuple(fit.warp for fit in fits)
-        self._contenders = tuple(fit.warp for fit in fits[:3] if fit.score > fits[0].score - 0.7)
+            fits[rank] = max([fit, *others], key=lambda each: each.score - _penalty(each))
+        fits.sort(key=lambda fit: _penalty(fit) - fit.score)
+        self._kernels.update((fit.transform, fit.kernel) for fit in fits)
+        if try_all:
+            self._ranking = tuple(fit.transform for fit in fits)
+        self._candidates = tuple(fit.transform for fit in fits[:3] if fit.score > fits[0].score - 0.7)
         return fits[0]
 
-    def rival(self, fit: Fit) -> Fit:
+    def alternative(self, fit: Fit) -> Fit:
         """The best fit of the other kind: with phase if `fit` has none, and else without."""
-        warp = next(warp for warp in self._ranking if isinstance(warp, Power) != isinstance(fit.warp, Power))
-        return Fit(warp, self._kernels[warp], fit.x, fit.s).retuned(10)
+        transform = next(each for each in self._ranking if isinstance(each, Power) != isinstance(fit.transform, Power))
+        return Fit(transform, self._kernels[transform], fit.x, fit.s).retuned(10)
 
-    def witness(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    def complex_residuals(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
         """The size of the left-out error of S itself, phase and all, at each training point; and its σ."""
         plain = Fit(Identity(), self._kernels[Identity()], fit.x, fit.s)
         predicted, spread = plain.process.left_out()
         return np.abs(fit.s - predicted), np.sqrt(2) * plain.sigma(predicted, spread[:, None], np.abs(fit.s))
 
-    def _entry(self, warp: Warp, x: np.ndarray, s: np.ndarray) -> Fit:
+    def _start(self, transform: Transform, x: np.ndarray, s: np.ndarray) -> Fit:
         """The better of a fresh start and the last kernel, whose noise is lifted off its bound so that it can move."""
-        fresh = Fit(warp, self._initial, x, s)
-        if warp not in self._kernels:
+        fresh = Fit(transform, self._initial, x, s)
+        if transform not in self._kernels:
             return fresh
-        last = self._kernels[warp]
+        last = self._kernels[transform]
         kernels = [last, replace(last, log_noise=min(last.log_noise + 7, 0.0))]
-        return max([fresh, *(Fit(warp, kernel, x, s) for kernel in kernels)], key=lambda fit: fit.score)
+        return max([fresh, *(Fit(transform, kernel, x, s) for kernel in kernels)], key=lambda fit: fit.score)
 
 
-def _handicap(fit: Fit) -> float:
+def _penalty(fit: Fit) -> float:
     """What the score owes to tuning rather than to merit: each hyperparameter was fitted to the left-out point too."""
     count = len(fit.kernel.log_rates) + np.count_nonzero(fit.kernel.direction) + np.count_nonzero(fit.kernel.turns)
     return count / (fit.process.parts * len(fit.x))

@@ -11,6 +11,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.optimize import Bounds, minimize
 
+from femyield.estimators.common.coverage import squared_distances
+
 JITTER = 1e-11
 LOG_NOISE = (np.log(1e-12), np.log(10.0))
 
@@ -63,13 +65,6 @@ class Kernel:
         if self.frequency:
             correlation *= self.falloff(self.frequency_distances(a[:, -1], b[:, -1]))
         return correlation
-
-
-def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    squared = (-2 * a) @ b.T
-    squared += (a * a).sum(axis=1)[:, None]
-    squared += (b * b).sum(axis=1)
-    return np.maximum(squared, 0.0, out=squared)
 
 
 class Process:

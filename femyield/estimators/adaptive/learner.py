@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from femyield.estimators.adaptive.batches import Belief, choose_batch
+from femyield.estimators.adaptive.batches import Posterior, choose_batch
 from femyield.estimators.adaptive.surrogate import Surrogate
 from femyield.estimators.common.calls import Calls, calls_in_chunks
 from femyield.estimators.common.threads import one_thread
@@ -84,16 +84,16 @@ class Learner:
         if size > POOL // 2:
             return np.argsort(certainty, kind="stable")[:size]
         x, frequencies = self.surrogate.standard(designs), self.solves.checks.frequencies[deciding]
-        bands = self.surrogate.band_of[deciding]
+        groups = self.surrogate.group_of[deciding]
         with one_thread():
-            beliefs = []
-            for band in np.unique(bands):
-                covariance, noise = self.surrogate.bands[band].covariance(x, frequencies)
-                mine = bands == band
-                if self.oracle.cost == "frequency":  # a sweep informs every band, a single frequency only its own
+            posteriors = []
+            for group in np.unique(groups):
+                covariance, noise = self.surrogate.groups[group].covariance(x, frequencies)
+                mine = groups == group
+                if self.oracle.cost == "frequency":  # a sweep informs every group, a single frequency only its own
                     covariance *= np.outer(mine, mine)
-                beliefs.append(Belief(mine, covariance, noise))
-            return choose_batch(beliefs, certainty, size, 1.5 * self.safety_factor)
+                posteriors.append(Posterior(mine, covariance, noise))
+            return choose_batch(posteriors, certainty, size, 1.5 * self.safety_factor)
 
     def solve(self, designs: np.ndarray, deciding: np.ndarray, demand: bool = True) -> tuple[np.ndarray, ...]:
         """Solve each design at its deciding check, and return the prediction's error, that over σ, and the margin.
@@ -106,10 +106,10 @@ class Learner:
         errors = (np.abs(values) - np.abs(predicted))[each, deciding]
         ratios = errors / sigma[each, deciding]
         for check, ratio in zip(deciding, ratios, strict=True):
-            band = self.surrogate.bands[self.surrogate.band_of[check]]
-            band.in_demand |= demand or abs(ratio) > 2
+            group = self.surrogate.groups[self.surrogate.group_of[check]]
+            group.in_demand |= demand or abs(ratio) > 2
             if not np.isnan(ratio):
-                band.observe(ratio)
+                group.observe(ratio)
                 self.ratios.append(float(ratio))
         self.made += len(designs)
         return errors, ratios, checks.margin(values)[each, deciding]

@@ -1,15 +1,15 @@
-"""The surrogate of all checks: one `Band` for each group of them."""
+"""The surrogate of all checks: one `GroupModel` for each group of them."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from femyield.estimators.adaptive.band import Band
+from femyield.estimators.adaptive.group_model import GroupModel
 from femyield.estimators.common.solves import Solves
 from femyield.estimators.common.threads import one_thread
 from femyield.problem.specifications.checks import Checks
 
-MOST_BANDS = 12
+MOST_GROUPS = 12
 
 
 class Surrogate:
@@ -20,13 +20,13 @@ class Surrogate:
         self._centre, self._scales = centre, scales
         joint = solves.oracle.cost == "frequency"
         groups = _stretches(self.checks) if joint else _pieces(self.checks)
-        self.bands = [Band(self.checks, columns, len(centre), joint) for columns in groups]
-        self.band_of = np.empty(len(self.checks), dtype=int)
+        self.groups = [GroupModel(self.checks, columns, len(centre), joint) for columns in groups]
+        self.group_of = np.empty(len(self.checks), dtype=int)
         self._index()
 
     def _index(self) -> None:
-        for index, band in enumerate(self.bands):
-            self.band_of[band.columns] = index
+        for index, group in enumerate(self.groups):
+            self.group_of[group.columns] = index
 
     def standard(self, designs: np.ndarray) -> np.ndarray:
         return (designs - self._centre) / self._scales
@@ -38,30 +38,30 @@ class Surrogate:
     def learn(self, final: bool = False) -> bool:
         """Take in the latest solves; say if a kernel was tuned anew, so that any prediction may have moved."""
         x = self.standard(self.solves.designs)
-        for band in list(self.bands):
-            if halves := band.halves():
-                self.bands.remove(band)
-                self.bands += [Band(self.checks, columns, x.shape[1], joint=True) for columns in halves]
+        for group in list(self.groups):
+            if halves := group.halves():
+                self.groups.remove(group)
+                self.groups += [GroupModel(self.checks, columns, x.shape[1], joint=True) for columns in halves]
                 self._index()
         with one_thread():
-            tuned = [band.learn(x, self.solves.values, final) for band in self.bands]
+            tuned = [group.learn(x, self.solves.values, final) for group in self.groups]
         return any(tuned)
 
-    def mean(self, designs: np.ndarray, rival: bool = False) -> np.ndarray:
-        """The predicted S alone, which is far cheaper than with its σ; with `rival`, a second opinion."""
+    def mean(self, designs: np.ndarray, alternative: bool = False) -> np.ndarray:
+        """The predicted S alone, which is far cheaper than with its σ; with `alternative`, a second opinion."""
         x = self.standard(designs)
         values = np.empty((len(x), len(self.checks)), dtype=complex)
         with one_thread():
-            for band in self.bands:
-                values[:, band.columns] = band.mean(x, rival)
+            for group in self.groups:
+                values[:, group.columns] = group.mean(x, alternative)
         return values
 
     def predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x = self.standard(designs)
         values, sigma = np.empty((len(x), len(self.checks)), dtype=complex), np.empty((len(x), len(self.checks)))
         with one_thread():
-            for band in self.bands:
-                values[:, band.columns], sigma[:, band.columns] = band.predict(x)
+            for group in self.groups:
+                values[:, group.columns], sigma[:, group.columns] = group.predict(x)
         return values, np.hypot(sigma, self.solves.oracle.noise)
 
 
@@ -81,10 +81,10 @@ def _stretches(checks: Checks) -> list[np.ndarray]:
 
 
 def _pieces(checks: Checks) -> list[np.ndarray]:
-    """A group for each check, as far as there are few; else neighbours share their warp and kernel."""
+    """A group for each check, as far as there are few; else neighbours share their transform and kernel."""
     stretches = _stretches(checks)
     counts = np.ones(len(stretches), dtype=int)
     sizes = np.array([len(columns) for columns in stretches])
-    for _ in range(min(MOST_BANDS, len(checks)) - len(stretches)):
+    for _ in range(min(MOST_GROUPS, len(checks)) - len(stretches)):
         counts[(sizes / counts).argmax()] += 1
     return [piece for columns, count in zip(stretches, counts, strict=True) for piece in np.array_split(columns, count)]

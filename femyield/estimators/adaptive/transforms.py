@@ -10,7 +10,7 @@ import numpy as np
 TINY = 1e-12
 
 
-class Warp(Protocol):
+class Transform(Protocol):
     def forward(self, s: np.ndarray) -> np.ndarray:
         """The quantity to model, w."""
 
@@ -80,7 +80,7 @@ def _reciprocal(z: np.ndarray) -> np.ndarray:
     return 1 / np.where(np.abs(z) < TINY, TINY, z)
 
 
-WARPS: tuple[Warp, ...] = (
+TRANSFORMS: tuple[Transform, ...] = (
     Identity(),
     Reciprocal(0.0),
     Reciprocal(1.0),

@@ -32,17 +32,7 @@ SETTLED = 0.002
 
 
 @dataclass(frozen=True)
-class Step:
-    """One design that the search has tried."""
-
-    means: dict[str, float]
-    predicted_yield: float
-    evaluations: int
-    """All that were spent up to it."""
-
-
-@dataclass(frozen=True)
-class Centering:
+class CentredDesign:
     """The centred design, and the yield before and after, each by the hybrid rule on a sample of its own."""
 
     space: ParameterSpace
@@ -52,9 +42,6 @@ class Centering:
     before_samples: np.ndarray
     after: Estimate
     after_samples: np.ndarray
-    steps: tuple[Step, ...]
-    search: int
-    """The evaluations between the two estimates."""
     evaluations: int
     warnings: tuple[str, ...]
 
@@ -65,7 +52,7 @@ def center(
     ranges: Mapping[str, tuple[float, float]],
     settings: EstimatorSettings,
     samples: np.ndarray | None = None,
-) -> Centering:
+) -> CentredDesign:
     """Estimate the yield, search the ranges on the same surrogate, and confirm the best design on a fresh sample."""
     allowance = _Allowance(oracle)
     search = _Search(cast(Oracle, allowance), space, ranges, settings)
@@ -78,7 +65,7 @@ def center(
     before = decide(search.learner, space, samples, replace(settings, audit=0))
     allowance.grant(0.55)
     search.survey()
-    best = search.refine(search.scout())
+    best = search.refine(search.search_globally())
     warnings = []
     if allowance.remaining < 1:
         warnings.append("The budget ended the search early: a better design may exist.")
@@ -86,7 +73,6 @@ def center(
             warnings[0] = "The budget ended the search before a gain was sure, so the design stays as it was."
             best = search.start
     nominal = search.means(best)
-    searched = oracle.spent - start - before.offline - before.online
 
     allowance.grant(1.0)
     moved = space.moved(nominal)
@@ -97,8 +83,7 @@ def center(
         warnings.append("No design that passes was found within the ranges: widen them, or relax a limit.")
     elif highest.mean() < lowest.mean() and not warnings:
         warnings.append("The search found nothing better than the start within the ranges.")
-    steps, spent = tuple(search.steps), oracle.spent - start
-    return Centering(moved, nominal, before, samples, after, fresh, steps, searched, spent, tuple(warnings))
+    return CentredDesign(moved, nominal, before, samples, after, fresh, oracle.spent - start, tuple(warnings))
 
 
 class _Allowance:
@@ -137,7 +122,7 @@ class _Search:
         self.oracle, self.space, self.names = oracle, space, list(ranges)
         self.seed = seed_for("search", settings.seed)
         self.random = np.random.default_rng(self.seed)
-        self.steps: list[Step] = []
+        self.steps = 0  # each draws a sample of its own
         free = [space.names.index(name) for name in ranges]
         self.lowest, self.highest = np.array(list(ranges.values()), dtype=float).T
         self.digits = 2 - np.floor(np.log10(np.minimum(space.scales[free], self.highest - self.lowest))).astype(int)
@@ -162,7 +147,7 @@ class _Search:
         return dict(zip(self.names, map(float, np.clip(rounded, self.lowest, self.highest)), strict=True))
 
     def sample(self, position: np.ndarray, size: int) -> np.ndarray:
-        return self.space.moved(self.means(position)).draw(size, self.seed + len(self.steps))
+        return self.space.moved(self.means(position)).draw(size, self.seed + self.steps)
 
     def sure_share(self, position: np.ndarray) -> float:
         """The share of a design's samples that pass beyond doubt."""
@@ -179,13 +164,13 @@ class _Search:
         positions = positions[covering_rows(positions, self.start[None], count)]
         if len(positions):
             designs = np.array([self.sample(position, len(positions))[row] for row, position in enumerate(positions)])
-            for band in surrogate.bands if by_frequency else surrogate.bands[:1]:
-                solves.solve(designs, solves.checks.at[spread_over(band.columns, 0, len(designs))])
-        for band in surrogate.bands:
-            band.in_demand = True
+            for group in surrogate.groups if by_frequency else surrogate.groups[:1]:
+                solves.solve(designs, solves.checks.at[spread_over(group.columns, 0, len(designs))])
+        for group in surrogate.groups:
+            group.in_demand = True
         surrogate.learn(final=True)
 
-    def scout(self) -> np.ndarray:
+    def search_globally(self) -> np.ndarray:
         """Solve wherever the yield could be highest, given σ; return where it then seems to be."""
         tried = [self.start]
         for _ in range(4 + 2 * len(self.names)):
@@ -224,5 +209,5 @@ class _Search:
         rows = rows[learner.choose(samples[rows], certainty, calls.deciding[rows], count)]
         learner.solve(samples[rows], calls.deciding[rows])
         learner.surrogate.learn()
-        self.steps.append(Step(self.means(position), self.odds.share(position), self.oracle.spent))
+        self.steps += 1
         return float((calls.certainty < 1).mean())

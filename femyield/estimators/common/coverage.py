@@ -4,11 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from femyield.estimators.adaptive.gaussian_process import squared_distances
 from femyield.estimators.common.threads import one_thread
 
 TAIL = 0.004
 """The outermost share of the sample in one direction."""
+
+
+def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the squared distance from each row of `a` to each row of `b`."""
+    squared = (-2 * a) @ b.T
+    squared += (a * a).sum(axis=1)[:, None]
+    squared += (b * b).sum(axis=1)
+    return np.maximum(squared, 0.0, out=squared)
 
 
 def evenly(length: int, most: int) -> np.ndarray:

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from femyield.estimators.adaptive.fit import Fit, Selection
-from femyield.estimators.adaptive.gaussian_process import squared_distances
+from femyield.estimators.common.coverage import squared_distances
 from femyield.problem.specifications.checks import Checks
 
 MOST_POINTS = 600
 """The most solves that one process is conditioned on: its cost grows with their cube."""
 SPLIT_POINTS = 240
-SURPRISE = 4.0
+OUTLIER_SIGMAS = 4.0
 """A left-out error of this many σ marks a place where the process is not to be believed."""
 TOLERATED_RATIO = 1.25
 """Errors up to this many times σ, in root mean square, are chance in so short a record: the margin allows for them."""
@@ -23,7 +23,7 @@ ANCHORS = 12
 
 
 @dataclass(frozen=True)
-class Surprise:
+class Outlier:
     """A solve that lies far from its prediction."""
 
     x: np.ndarray
@@ -42,7 +42,7 @@ class Surprise:
         return self.error / (abs(self.margin) + 1e-100)
 
 
-class Band:
+class GroupModel:
     """With `joint`, frequency is an input of one process. Without, each frequency is an output of its own."""
 
     def __init__(self, checks: Checks, columns: np.ndarray, parameters: int, joint: bool) -> None:
@@ -76,7 +76,7 @@ class Band:
         if tune or self.fit is None:
             self.fit, self._tuned_at, self.in_demand = self._selection.best(x, s), points, False
         else:
-            self.fit = Fit(self.fit.warp, self.fit.kernel, x, s)
+            self.fit = Fit(self.fit.transform, self.fit.kernel, x, s)
         self.points = points
         self._calibrate(self.fit)
         return tune
@@ -92,7 +92,7 @@ class Band:
 
     def observe(self, ratio: float) -> None:
         """Note the error over σ of a prediction that was made before its solve."""
-        self._ratios.append(min(abs(ratio) * self.scale, 2 * SURPRISE))
+        self._ratios.append(min(abs(ratio) * self.scale, 2 * OUTLIER_SIGMAS))
 
     def _calibrate(self, fit: Fit) -> None:
         error, sigma = fit.left_out
@@ -100,33 +100,33 @@ class Band:
         recent = np.array(self._ratios[-max(10, len(self._ratios) // 3) :])
         # Three imagined ratios of one keep a short record from counting for too much.
         ahead = np.sqrt((np.sum(recent**2) + 3) / (len(recent) + 3))
-        ratio = float(max(ahead, np.sqrt(np.mean(np.minimum(ratios, SURPRISE) ** 2))))
+        ratio = float(max(ahead, np.sqrt(np.mean(np.minimum(ratios, OUTLIER_SIGMAS) ** 2))))
         self.scale = max(1.0, ratio / TOLERATED_RATIO)
-        surprising, capped = ratios > SURPRISE, np.minimum(np.abs(error), np.ptp(np.abs(fit.s), axis=0))
-        self._surprises = np.flatnonzero(surprising.any(axis=1))
-        self._surprise_sizes = np.where(surprising, capped, 0.0)[self._surprises]
+        outlying, capped = ratios > OUTLIER_SIGMAS, np.minimum(np.abs(error), np.ptp(np.abs(fit.s), axis=0))
+        self._outliers = np.flatnonzero(outlying.any(axis=1))
+        self._outlier_sizes = np.where(outlying, capped, 0.0)[self._outliers]
 
     @property
     def tested(self) -> bool:
         """Whether a solve has put one of its predictions to the test."""
         return bool(self._ratios)
 
-    def surprises(self, phase: bool = False) -> list[Surprise]:
+    def outliers(self, phase: bool = False) -> list[Outlier]:
         """The training points whose |S| the others fail to predict, or with `phase` whose complex S.
 
         A resonance that comes near the band turns the phase long before it shows in the magnitude.
         """
         if (fit := self.fit) is None:
             return []
-        errors, sigma = self._selection.witness(fit) if phase else fit.left_out
-        errors = np.where(np.abs(errors) > SURPRISE * sigma, np.abs(errors), 0.0)
+        errors, sigma = self._selection.complex_residuals(fit) if phase else fit.left_out
+        errors = np.where(np.abs(errors) > OUTLIER_SIGMAS * sigma, np.abs(errors), 0.0)
         found = []
         for row in np.flatnonzero(errors.any(axis=1)):
             output = int(errors[row].argmax())
             x, sizes, error = fit.x[row], np.abs(fit.s[:, output]), errors[row, output]
             index = self._first[np.abs(self._f - x[-1]).argmin() if self.joint else output]
             found.append(
-                Surprise(
+                Outlier(
                     x=x[:-1] if self.joint else x,
                     check=int(self.columns[index]),
                     error=error if phase else min(error, np.ptp(sizes)),
@@ -148,33 +148,33 @@ class Band:
         lower = self._at <= smaller.argmax()
         return [self.columns[lower], self.columns[~lower]]
 
-    def mean(self, x: np.ndarray, rival: bool = False) -> np.ndarray:
-        """S, (designs, checks of this band); with `rival`, as a fit of another kind has it."""
+    def mean(self, x: np.ndarray, alternative: bool = False) -> np.ndarray:
+        """S, (designs, checks of this group); with `alternative`, as a fit of another kind has it."""
         if (fit := self.fit) is None:
             return np.full((len(x), len(self.columns)), np.nan, dtype=complex)
-        fit = self._selection.rival(fit) if rival else fit
+        fit = self._selection.alternative(fit) if alternative else fit
         cross = fit.kernel.falloff(squared_distances(fit.kernel.features(x), fit.kernel.features(fit.x)))
-        return fit.warp.inverse(self._warped(fit, x, cross))[:, self._at]
+        return fit.transform.inverse(self._transformed(fit, x, cross))[:, self._at]
 
     def _along(self, fit: Fit) -> np.ndarray:
         """The kernel's factor for frequency, (frequencies, points)."""
         return fit.kernel.falloff(fit.kernel.frequency_distances(self._f, fit.x[:, -1]))
 
-    def _warped(self, fit: Fit, x: np.ndarray, cross: np.ndarray) -> np.ndarray:
+    def _transformed(self, fit: Fit, x: np.ndarray, cross: np.ndarray) -> np.ndarray:
         if self.joint:
             return fit.process.values_across(x, cross, self._f, self._along(fit))
         return fit.process.values(x, cross)
 
     def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """S and σ, each (designs, checks of this band)."""
+        """S and σ, each (designs, checks of this group)."""
         if self.fit is None:
             return self.mean(x), np.ones((len(x), len(self.columns)))
         fit, kernel = self.fit, self.fit.kernel
         squared = squared_distances(kernel.features(x), kernel.features(fit.x))
         cross = kernel.falloff(squared)
-        w = self._warped(fit, x, cross)
+        w = self._transformed(fit, x, cross)
         spread = self._spread_across(fit, cross) if self.joint else fit.process.spread(cross)[:, None]
-        s = fit.warp.inverse(w)
+        s = fit.transform.inverse(w)
         size = np.abs(s[:, self._at])
         limit = np.where(self._upper - size < size - self._lower, self._upper, self._lower)
         sigma = np.empty(size.shape)
@@ -182,11 +182,11 @@ class Band:
             level = np.ones(w.shape)
             level[:, self._at[columns]] = limit[:, columns]
             sigma[:, columns] = self.scale * fit.sigma(w, spread, level)[:, self._at[columns]]
-        if len(self._surprises):
-            # Next to a surprise, as at a jump, a prediction may be as wrong as that one was.
-            near = squared[:, self._surprises] <= 2 * squared.min(axis=1, keepdims=True)
-            floor = np.zeros((len(x), self._surprise_sizes.shape[1]))
-            for rows, sizes in zip(near.T, self._surprise_sizes, strict=True):
+        if len(self._outliers):
+            # Next to an outlier, as at a jump, a prediction may be as wrong as that one was.
+            near = squared[:, self._outliers] <= 2 * squared.min(axis=1, keepdims=True)
+            floor = np.zeros((len(x), self._outlier_sizes.shape[1]))
+            for rows, sizes in zip(near.T, self._outlier_sizes, strict=True):
                 floor[rows] = np.maximum(floor[rows], sizes)
             sigma = np.maximum(sigma, (floor if self.joint else floor[:, self._at]) / 2.5)
         return s[:, self._at], sigma
