@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from femyield.fem.discretization.assembly import batches, frames
+from femyield.fem.discretization.integrals import Integral, frames
 from femyield.fem.discretization.reference import graded
 from femyield.fem.discretization.space import Space
 from femyield.fem.media import Media
@@ -20,15 +20,14 @@ POINTS = np.vstack([np.eye(4), np.full(4, 0.25)])
 
 def evaluate(mesh: Mesh, space: Space, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A solution's field and its curl at `POINTS` of each cell, (cells, points, 3)."""
-    part = space.cells(np.arange(len(mesh.topology.cells)))
-    coefficients = np.append(unknowns, 0)[space.unknown[part.functions]]
-    field, curl = np.empty((2, len(coefficients), len(POINTS), 3), dtype=complex)
-    for pattern, members in batches(part.patterns, np.ones(len(coefficients), dtype=bool)):
-        tables = graded(POINTS, np.ones(len(POINTS)), space.order, pattern)
-        tangents, duals, determinant = frames(mesh.tangents(part.vertices[members], part.edges[members], tables.at))
-        for result, shapes, axes in ((field, tables.values, duals), (curl, tables.curls, tangents)):
-            local = np.einsum("cf,qfa->cqa", coefficients[members], shapes)
-            result[members] = np.einsum("cqa,cqax->cqx", local, axes) / determinant[..., None]
+    field, curl = np.empty((2, len(mesh.topology.cells), len(POINTS), 3), dtype=complex)
+    padded = np.append(unknowns, 0)
+    for part in space.simplices(3, np.arange(len(field))):
+        cell = graded(POINTS, np.ones(len(POINTS)), part.order, part.pattern)
+        tangents, duals, determinant = frames(mesh.tangents(mesh.nodes[Integral(False, part).nodes(mesh)], cell.at))
+        for result, shapes, axes in ((field, cell.values, duals), (curl, cell.curls, tangents)):
+            local = np.tensordot(padded[space.unknown[part.functions]], shapes, (1, 1))
+            result[part.rows] = (local[..., None] * axes).sum(axis=2) / determinant[..., None]
     return field, curl
 
 

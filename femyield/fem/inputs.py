@@ -67,7 +67,7 @@ class FemSettings:
     ports: tuple[Port, ...]
     materials: Mapping[str, Material]
     boundaries: Mapping[str, Boundary] = field(default_factory=dict)
-    order: Literal[1, 2] = 2
+    order: int = 2
     cost: Cost = "sweep"
     mesh_size: float | Mapping[str, float] | None = None
     """The cell size in the length unit: everywhere, in place of the rule by wavelength, or at most, by region."""

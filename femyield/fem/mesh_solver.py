@@ -7,19 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from femyield.fem.discretization.assembly import Symmetric
+from femyield.fem.discretization.assembly import Assembler, Symmetric
 from femyield.fem.discretization.space import Space
 from femyield.fem.inputs import FemSettings
 from femyield.fem.layout import Layout
 from femyield.fem.media import Media
-from femyield.fem.ports.modes import Modes
 from femyield.fem.ports.network import referred
-from femyield.fem.reduction.designs import DesignBasis
 from femyield.fem.reduction.sweep import sweep
 from femyield.fem.solvers import linear
 from femyield.fem.solvers.direct import full_solve
 from femyield.fem.solvers.statics import FLOOR, LOW, Statics
-from femyield.fem.system import Assembler, Ports, System
+from femyield.fem.system import Equation, System
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.wedges import dielectric_corners, singular_edges
 from femyield.support.constants import SPEED_OF_LIGHT
@@ -32,24 +30,32 @@ class MeshSolver:
     """Keeps the numbering, the pattern, its analysis and the port modes of a mesh, for every design morphed from it.
 
     `wavelengths` has one for each material, to find the dielectric corners by. Without it no cell is graded.
+    `orders` has one for each cell, in place of the settings' own.
     """
 
-    def __init__(self, mesh: Mesh, settings: FemSettings, wavelengths: Mapping[str, float] | None) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        settings: FemSettings,
+        wavelengths: Mapping[str, float] | None,
+        orders: np.ndarray | None = None,
+    ) -> None:
         self.mesh, self.settings = mesh, settings
         self.layout = Layout.of(mesh, settings)
         singular = np.empty(0, dtype=int)
         if wavelengths is not None:
             by_cell = np.array([wavelengths[name] for name in settings.materials])[self.layout.material]
             singular = np.union1d(singular_edges(mesh, self.layout.conducting), dielectric_corners(mesh, by_cell))
-        self.space = Space(mesh.topology, settings.order, self.layout.electric, singular)
-        self.ports = Ports(mesh, self.space, self.layout, settings)
+        self.space = Space(mesh, settings.order if orders is None else orders, self.layout.electric, singular)
+        self.equation = Equation(mesh, self.space, self.layout, settings)
+        self.ports = self.equation.ports
         self._new_solver = linear.choose(settings.solver)
         self._solver = self._new_solver()
         self._assembled: tuple[Mesh, list[Symmetric]] | None = None
 
     @cached_property
     def assembler(self) -> Assembler:
-        return Assembler(self.space, self.layout, self.ports, self.settings)
+        return Assembler(self.space, self.equation.terms)
 
     @cached_property
     def _statics(self) -> Statics:
@@ -63,32 +69,28 @@ class MeshSolver:
     def _terms(self, mesh: Mesh) -> list[Symmetric]:
         if self._assembled is None or self._assembled[0] is not mesh:
             self._assembled = None  # free the old matrices first
-            self._assembled = mesh, self.assembler.terms(mesh)
+            self._assembled = mesh, self.assembler.assemble(mesh)
         return self._assembled[1]
 
-    def system(self, mesh: Mesh, media: Media) -> tuple[System, list[Modes]]:
-        modes = self.ports.modes(mesh, media)
-        return self.assembler.system(self._terms(mesh), media, modes), modes
-
-    def design_basis(self, systems: list[System]) -> DesignBasis:
-        return DesignBasis(systems, self._solver)
+    def system(self, mesh: Mesh, media: Media) -> System:
+        coefficients = vars(self.equation.coefficients(mesh, media))
+        return System(**coefficients, equation=self.equation, pattern=self.assembler.pattern, terms=self._terms(mesh))
 
     def solve(
-        self, mesh: Mesh, parameters: Mapping[str, float], frequencies: np.ndarray, basis: DesignBasis | None = None
+        self, mesh: Mesh, parameters: Mapping[str, float], frequencies: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """S, (frequencies, ports, ports), and the ohms that it refers to. A basis serves a single frequency."""
+        """S, (frequencies, ports, ports), and the ohms that it refers to."""
         bands, tolerance = [], self.settings.sweep_tolerance
         for band in np.array_split(frequencies, -(-len(frequencies) // BAND)):
-            system, modes = self.system(mesh, self.media(parameters, band))
-            s = np.empty((len(band), len(modes), len(modes)), dtype=complex)
+            system = self.system(mesh, self.media(parameters, band))
+            s = np.empty((len(band), system.ports, system.ports), dtype=complex)
             low = self.is_low(system)
             for index in np.flatnonzero(low).tolist():
                 limit = self._statics.limit(system, index, self.mesh.size) if band[index] == 0 else None
                 s[index] = self._full(system, index)[0] if limit is None else limit
             if not low.all():
-                found = basis.solve(system, tolerance) if basis else None
-                s[~low] = sweep(system, np.flatnonzero(~low), self._solver, tolerance) if found is None else found
-            bands.append(referred(s, self.settings.ports, modes))
+                s[~low] = sweep(system, np.flatnonzero(~low), self._solver, tolerance)
+            bands.append((referred(s, system.referral), system.impedances))
         return np.concatenate([s for s, _ in bands]), np.concatenate([ohms for _, ohms in bands])
 
     def is_low(self, system: System) -> np.ndarray:
@@ -97,7 +99,7 @@ class MeshSolver:
 
     def fields(self, mesh: Mesh, media: Media) -> list[np.ndarray]:
         """At each frequency, the unknowns for a unit wave into each port, (unknowns, ports)."""
-        system, _ = self.system(mesh, media)
+        system = self.system(mesh, media)
         return [self._full(system, index)[1] for index in range(len(media.k))]
 
     def _full(self, system: System, index: int) -> tuple[np.ndarray, np.ndarray]:

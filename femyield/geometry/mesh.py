@@ -9,11 +9,9 @@ from functools import cached_property
 import numpy as np
 from skfem import MeshTet
 
+from femyield.geometry.curving import EDGES, NODES, bubble_slopes, slopes
 from femyield.support.errors import InputError
 
-EDGES = {2: np.array([[0, 1], [1, 2], [0, 2]]), 3: np.array([[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]])}
-"""The corners of a triangle's and a tetrahedron's edges, in scikit-fem's order."""
-FACES = {2: np.array([[0, 1, 2]]), 3: np.array([[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]])}
 _EDGE_FIRST = np.array([[*edge, *(v for v in range(4) if v not in edge)] for edge in EDGES[3]])
 
 
@@ -30,11 +28,24 @@ class Topology:
         self.face_cells = self.skfem.f2t.T
         """The two cells at each face; the second is -1 on the outside."""
         self.face_edges = self.find_edges(self.faces[:, EDGES[2]])
+        first_face, first_cell = len(self.edges), len(self.edges) + len(self.faces)
+        self.cell_entities = np.column_stack(
+            [self.cell_edges, first_face + self.cell_faces, first_cell + np.arange(len(self.cells))]
+        )
+        """Each cell's edges, its faces and itself, in one count through all edges, then all faces, then all cells."""
+        self.face_entities = np.column_stack([self.face_edges, first_face + np.arange(len(self.faces))])
 
     @cached_property
     def outer(self) -> np.ndarray:
         """True for the faces on the outside."""
         return self.face_cells[:, 1] < 0
+
+    def nodes(self, vertices: np.ndarray, entities: np.ndarray | None) -> np.ndarray:
+        """Return the rows of `Mesh.nodes` for some simplices: their corners, then the bubbles of their `entities`."""
+        if entities is None:
+            return vertices
+        bubbles = self.vertices + NODES * entities[:, :10, None] + np.arange(NODES)  # a cell has none of its own
+        return np.hstack([vertices, bubbles.reshape(len(vertices), -1)])
 
     def edges_of(self, faces: np.ndarray) -> np.ndarray:
         """True for the edges of these faces."""
@@ -66,7 +77,7 @@ class Mesh:
     points: np.ndarray
     """(vertices, 3) in the study's length unit."""
     bulge: np.ndarray
-    """(edges, 3): how far each edge's middle lies off its chord's. It makes a cell curved to second order."""
+    """(edges + faces, 3, 3): the weights of the bubbles of `curving`. An edge's first is its middle's offset."""
     volumes: Mapping[str, np.ndarray]
     """Cell numbers by name."""
     surfaces: Mapping[str, np.ndarray]
@@ -85,10 +96,10 @@ class Mesh:
         number = np.full(len(nodes), -1)
         number[used] = np.arange(len(used))
         topology = Topology(nodes[used], number[cells[:, :4]])
-        bulge = np.zeros((len(topology.edges), 3))
+        bulge = np.zeros((len(topology.edges) + len(topology.faces), NODES, 3))
         if cells.shape[1] == 10:
             ends = cells[:, EDGES[3]]
-            bulge[topology.find_edges(number[ends])] = nodes[cells[:, 4:]] - nodes[ends].mean(axis=2)
+            bulge[topology.find_edges(number[ends]), 0] = nodes[cells[:, 4:]] - nodes[ends].mean(axis=2)
         surfaces = {name: np.unique(topology.find_faces(number[rows[:, :3]])) for name, rows in triangles.items()}
         mesh = cls(topology, nodes[used], bulge, volumes, surfaces).moved(nodes[used], bulge)
         if np.any(mesh.determinants() == 0):
@@ -97,7 +108,7 @@ class Mesh:
 
     def moved(self, points: np.ndarray, bulge: np.ndarray) -> Mesh:
         """The same cells on other coordinates. A bulge at the level of rounding is dropped."""
-        real = np.abs(bulge).max(axis=1, keepdims=True) > 1e-9 * np.ptp(points, axis=0).max()
+        real = np.abs(bulge).max(axis=(1, 2), keepdims=True) > 1e-9 * np.ptp(points, axis=0).max()
         return Mesh(self.topology, points, bulge * real, self.volumes, self.surfaces)
 
     @cached_property
@@ -107,8 +118,13 @@ class Mesh:
 
     @cached_property
     def bent(self) -> np.ndarray:
-        """True for the curved edges."""
-        return np.abs(self.bulge).sum(axis=1) > 0
+        """True for the entities that have a bulge."""
+        return np.append(self.bulge.any(axis=(1, 2)), np.zeros(len(self.topology.cells), dtype=bool))
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """All that shapes the cells, as rows: the points, then the bubbles' weights."""
+        return np.vstack([self.points, self.bulge.reshape(-1, 3)])
 
     def determinants(self) -> np.ndarray:
         """Six times each straight cell's volume, with the sign of its orientation."""
@@ -130,28 +146,28 @@ class Mesh:
         inside = self.points[self.topology.cells[self.topology.face_cells[faces, 0]]].mean(axis=1)
         return normals * np.sign(np.einsum("ij,ij->i", normals, corners[:, 0] - inside))[:, None]
 
-    def tangents(self, simplices: np.ndarray, edges: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
-        """The columns of the Jacobian, (simplices, points, reference axes, 3), at barycentric points `at`.
+    @staticmethod
+    def tangents(nodes: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
+        """Return the Jacobian's columns, (..., points, reference axes, 3), from simplices' `Topology.nodes`.
 
-        Without points: of the straight simplices.
+        `at` has barycentric points. Without them, or without bubbles, the simplices are straight and have one point.
         """
-        corners = self.points[simplices]
-        straight = (corners[:, 1:] - corners[:, :1])[:, None]
-        if at is None:
-            return straight
-        dimension = simplices.shape[1] - 1
-        slopes = np.vstack([-np.ones(dimension), np.eye(dimension)])
-        i, j = EDGES[dimension].T
-        bubbles = 4 * (at[:, i, None] * slopes[j] + at[:, j, None] * slopes[i])  # (points, edges, axes)
-        return straight + np.einsum("qea,cex->cqax", bubbles, self.bulge[edges], optimize=True)
+        if at is None or nodes.shape[-2] == at.shape[1]:
+            return (nodes[..., 1:, :] - nodes[..., :1, :])[..., None, :, :]
+        dimension = at.shape[1] - 1
+        linear = np.broadcast_to(slopes(dimension).T[:dimension], (len(at), dimension, dimension + 1))
+        derivatives = np.concatenate([linear, bubble_slopes(at)], axis=2).reshape(len(at) * dimension, -1)
+        return (derivatives @ nodes).reshape(*nodes.shape[:-2], len(at), dimension, 3)
 
     def distortion(self) -> np.ndarray:
         """Each cell's least Jacobian over its straight cell's: 1 if straight, at most 0 if it folds over."""
         topology, least = self.topology, np.ones(len(self.topology.cells))
-        curved = np.flatnonzero(self.bent[topology.cell_edges].any(axis=1))
+        curved = np.flatnonzero(self.bent[topology.cell_entities].any(axis=1))
         if len(curved):
             lattice = np.array([p for p in np.ndindex(4, 4, 4, 4) if sum(p) == 3]) / 3
-            t = self.tangents(topology.cells[curved], topology.cell_edges[curved], lattice)
+            t = self.tangents(
+                self.nodes[topology.nodes(topology.cells[curved], topology.cell_entities[curved])], lattice
+            )
             jacobians = np.einsum("cqx,cqx->cq", np.cross(t[:, :, 0], t[:, :, 1]), t[:, :, 2])
             least[curved] = (jacobians / self.determinants()[curved, None]).min(axis=1)
         return least

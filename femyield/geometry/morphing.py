@@ -1,26 +1,23 @@
 """Moving one mesh's nodes to another design, so that S is a smooth function of the parameters.
 
 gmsh builds the new design without meshing it. Nodes on its points and curves are placed exactly; those on each
-surface follow its rim, and are projected back onto it if it is curved. Those on flat outer faces then slide with their
-volume, and last the nodes in each volume follow its faces.
+surface follow its rim, and are projected back onto it if it is curved. Those on flat faces, inner or outer, then slide
+with the volumes, and last the nodes in each volume follow its faces.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.linalg import SuperLU, splu
 
+from femyield.geometry.curving import EDGE_POINTS, edge_bulge, edge_points, face_bulge, face_points
+from femyield.geometry.follower import Follower
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.reading import elements, groups
 
-STIFFENING = 0.75
-"""A cell's stiffness is its area or volume to minus this power, so that small cells move nearly as rigid bodies."""
 SQUEEZE = 0.05
 """The least share of its volume that a cell may keep, beyond what the whole mesh shrinks."""
 STRETCH = 2.5
@@ -31,46 +28,13 @@ class MorphError(Exception):
     """The mesh cannot follow. The message completes "The geometry was meshed again because …"."""
 
 
-class Follower:
-    """Moves the inner vertices of a surface or volume: by the affine map that fits its rim, and harmonically."""
-
-    def __init__(self, points: np.ndarray, simplices: np.ndarray, inner: np.ndarray) -> None:
-        self.inner, self.rim = inner, np.setdiff1d(simplices, inner)
-        spans = points[simplices[:, 1:]] - points[simplices[:, :1]]
-        metric = spans @ spans.transpose(0, 2, 1)
-        dimension = spans.shape[1]
-        slopes = np.vstack([-np.ones(dimension), np.eye(dimension)])
-        measure = np.sqrt(np.linalg.det(metric))
-        local = slopes @ np.linalg.inv(metric) @ slopes.T * (measure ** (1 - STIFFENING))[:, None, None]
-        rows, columns = np.broadcast_arrays(simplices[:, :, None], simplices[:, None, :])
-        laplace = coo_array((local.ravel(), (rows.ravel(), columns.ravel())), shape=(len(points),) * 2).tocsr()[inner]
-        self.stiffness, self.coupling = laplace[:, inner].tocsc(), laplace[:, self.rim]
-        centred = (points - points[self.rim].mean(axis=0)) / np.ptp(points[self.rim], axis=0).max()
-        affine = np.column_stack([np.ones(len(points)), centred])
-        self.at_rim, self.at_inner = affine[self.rim], affine[inner]
-        self.fit = np.linalg.pinv(self.at_rim, rcond=1e-6)
-
-    @cached_property
-    def factors(self) -> SuperLU:
-        return splu(self.stiffness, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "factors"}
-
-    def follow(self, shift: np.ndarray) -> None:
-        """Fill in the inner vertices' rows of `shift` from the rim's."""
-        affine = self.fit @ shift[self.rim]
-        rest = shift[self.rim] - self.at_rim @ affine
-        shift[self.inner] = self.at_inner @ affine - self.factors.solve(self.coupling @ rest)
-
-
 @dataclass(frozen=True)
 class Curve:
     tag: int
     vertices: np.ndarray
     edges: np.ndarray
     shares: np.ndarray
-    """Where the vertices, then the edges' middles, lie in the range of the curve's parameter."""
+    """Where the vertices, then the three points of each edge, lie in the range of the curve's parameter."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +43,7 @@ class Surface:
     vertices: np.ndarray
     """Those off its curves; so are the edges."""
     edges: np.ndarray
+    faces: np.ndarray
     follower: Follower | None
     extent: np.ndarray
     """All its vertices."""
@@ -95,10 +60,6 @@ class Morphing:
     def __init__(self, gmsh: Any, mesh: Mesh, number: np.ndarray, held: Sequence[str]) -> None:
         self.signature = _signature(gmsh)
         topology = mesh.topology
-        loose = topology.outer.copy()
-        for name in held:
-            loose[mesh.surfaces[name]] = False
-        sliding = topology.edges_of(loose)
         edge_of = np.full(len(number), -1)  # by the tag of the node in its middle
         for _, tag in gmsh.model.getEntities(2):
             rows = elements(gmsh, 2, tag)
@@ -110,7 +71,6 @@ class Morphing:
         lines = [np.empty((0, 3), dtype=int)]  # each vertex on a straight line, and that line's two ends
         self.surfaces: list[Surface] = []
         self.volumes: list[Follower] = []
-        self.sliders: list[tuple[Follower, list[Surface]]] = []
         for dimension, tag in gmsh.model.getEntities():
             nodes, _, parameters = gmsh.model.mesh.getNodes(dimension, tag)
             is_vertex, is_middle = number[nodes] >= 0, edge_of[nodes] >= 0
@@ -122,8 +82,9 @@ class Morphing:
             elif dimension == 1 and gmsh.model.getType(1, tag) == "Line" and len(ends := _ends(gmsh, tag)) == 2:
                 lines.append(np.column_stack([vertices, np.tile([self.corners[e] for e in ends], (len(vertices), 1))]))
             elif dimension == 1:
-                (start,), (end,) = gmsh.model.getParametrizationBounds(1, tag)
-                shares = (np.concatenate([parameters[is_vertex], parameters[is_middle]]) - start) / (end - start)
+                shares = _shares(
+                    gmsh, tag, parameters[is_vertex], parameters[is_middle], mesh.points[topology.edges[edges]]
+                )
                 self.curves.append(Curve(tag, vertices, edges, shares))
             else:
                 simplices = number[elements(gmsh, dimension, tag)[:, : dimension + 1]]
@@ -132,38 +93,51 @@ class Morphing:
                 follower = Follower(mesh.points, simplices, vertices) if len(vertices) else None
                 if dimension == 2:
                     plane = gmsh.model.getType(2, tag) == "Plane"
-                    self.surfaces.append(Surface(tag, vertices, edges, follower, np.unique(simplices), plane))
-                else:
-                    self._add_volume(mesh, simplices, follower, sliding)
+                    faces = topology.find_faces(simplices)
+                    self.surfaces.append(
+                        Surface(tag, vertices, edges, faces[faces >= 0], follower, np.unique(simplices), plane)
+                    )
+                elif follower:
+                    self.volumes.append(follower)
 
         self.lines = np.vstack(lines).T
         vertex, start, end = mesh.points[self.lines]
         self.shares = (np.linalg.norm(vertex - start, axis=1) / np.linalg.norm(end - start, axis=1))[:, None]
-        self.slack = _slack(mesh)
-        self.mesh = mesh.moved(mesh.points, mesh.bulge * self.slack)
-        self.determinants, self.lengths = mesh.determinants(), _lengths(mesh)
-
-    def _add_volume(self, mesh: Mesh, cells: np.ndarray, follower: Follower | None, sliding: np.ndarray) -> None:
-        """The nodes on a volume's flat outer faces slide with it, or a ground plane would stay behind its strip."""
-        self.volumes += [follower] if follower else []
-        faces = [
+        # Flat faces slide with the volumes, or a ground plane or a thin cover would stay behind its strip.
+        fixed = np.concatenate([np.empty(0, dtype=int), *(mesh.surfaces[name] for name in held)])
+        self.sliding = [
             surface
             for surface in self.surfaces
-            if surface.follower
-            and np.isin(surface.vertices[0], cells)
-            and sliding[surface.edges].all()
-            and is_flat(mesh.points[surface.extent])
+            if surface.follower and not np.isin(surface.faces, fixed).any() and is_flat(mesh.points[surface.extent])
         ]
-        if faces:
-            free = np.concatenate([surface.vertices for surface in faces] + ([follower.inner] if follower else []))
-            self.sliders.append((Follower(mesh.points, cells, free), faces))
+        free = [surface.vertices for surface in self.sliding] + [volume.inner for volume in self.volumes]
+        self.slider = Follower(mesh.points, topology.cells, np.concatenate(free)) if self.sliding else None
+        self.mesh = mesh
+        curved = mesh.moved(mesh.points, self._on_surfaces(gmsh.model)[1])
+        self.slack = _slack(curved)
+        self.mesh = mesh.moved(mesh.points, curved.bulge * self.slack)
 
     def morph(self, gmsh: Any) -> Mesh:
-        """The mesh on the design that gmsh now holds."""
+        """Return the mesh on the design that gmsh now holds. `require_sound` says whether it is of use."""
         if _signature(gmsh) != self.signature:
             raise MorphError("its points, curves and faces connect differently")
-        mesh, model = self.mesh, gmsh.model
-        ends = mesh.topology.edges
+        mesh = self.mesh
+        points, bulge = self._on_surfaces(gmsh.model)
+        shift = points - mesh.points
+        if self.slider:
+            self.slider.follow(shift)
+            for surface in self.sliding:
+                start = points[surface.vertices] - mesh.points[surface.vertices]
+                along = _plane(points[surface.extent])  # no direction, if this design bends the face
+                shift[surface.vertices] = start + (shift[surface.vertices] - start) @ along.T @ along
+        for volume in self.volumes:
+            volume.follow(shift)
+        return mesh.moved(mesh.points + shift, bulge * self.slack)
+
+    def _on_surfaces(self, model: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Return the points, with those on corners, curves and surfaces in their new places, and the new bulge."""
+        mesh, topology = self.mesh, self.mesh.topology
+        ends = topology.edges
         points, bulge = mesh.points.copy(), np.zeros_like(mesh.bulge)
         for tag, vertex in self.corners.items():
             points[vertex] = model.getValue(0, tag, [])
@@ -173,7 +147,7 @@ class Morphing:
             (start,), (end,) = model.getParametrizationBounds(1, curve.tag)
             placed = model.getValue(1, curve.tag, start + curve.shares * (end - start)).reshape(-1, 3)
             points[curve.vertices] = placed[: len(curve.vertices)]
-            bulge[curve.edges] = placed[len(curve.vertices) :] - points[ends[curve.edges]].mean(axis=1)
+            bulge[curve.edges] = edge_bulge(points[ends[curve.edges]], placed[len(curve.vertices) :].reshape(-1, 3, 3))
 
         shift = points - mesh.points
         for surface in self.surfaces:
@@ -182,25 +156,32 @@ class Morphing:
                 points[surface.vertices] += shift[surface.vertices]
             if not surface.plane and (mesh.bent[surface.edges].any() or not is_flat(points[surface.extent])):
                 points[surface.vertices] = _project(model, surface.tag, points[surface.vertices])
-                chords = points[ends[surface.edges]].mean(axis=1)
-                bulge[surface.edges] = _project(model, surface.tag, chords + mesh.bulge[surface.edges]) - chords
+                chords = points[ends[surface.edges]]
+                near = edge_points(chords, mesh.bulge[surface.edges])
+                bulge[surface.edges] = edge_bulge(chords, _project(model, surface.tag, near))
+                near = face_points(points[topology.faces[surface.faces]], bulge[topology.face_edges[surface.faces]])
+                bulge[len(ends) + surface.faces] = face_bulge(_project(model, surface.tag, near) - near)
+        return points, bulge
 
-        shift = points - mesh.points
-        for slider, faces in self.sliders:
-            slider.follow(shift)
-            for surface in faces:
-                start = points[surface.vertices] - mesh.points[surface.vertices]
-                along = _plane(points[surface.extent])  # no direction, if this design bends the face
-                shift[surface.vertices] = start + (shift[surface.vertices] - start) @ along.T @ along
-        for volume in self.volumes:
-            volume.follow(shift)
-        moved = mesh.moved(mesh.points + shift, bulge * self.slack)
-        ratio = moved.determinants() / self.determinants
-        if not ratio.min() > max(SQUEEZE * min(float(np.median(ratio)), 1), 0) or moved.distortion().min() <= 0:
-            raise MorphError("a cell of the moved mesh collapsed or turned inside out")
-        if (_lengths(moved) > STRETCH * self.lengths).mean() > 0.01:
-            raise MorphError("the moved mesh was stretched too far to be accurate")
-        return moved
+
+def require_sound(moved: Mesh, nominal: Mesh) -> None:
+    """Raise `MorphError` if a morphed mesh is too distorted to be accurate."""
+    ratio = moved.determinants() / nominal.determinants()
+    if not ratio.min() > max(SQUEEZE * min(float(np.median(ratio)), 1), 0) or moved.distortion().min() <= 0:
+        raise MorphError("a cell of the moved mesh collapsed or turned inside out")
+    if (_lengths(moved) > STRETCH * _lengths(nominal)).mean() > 0.01:
+        raise MorphError("the moved mesh was stretched too far to be accurate")
+
+
+def _shares(gmsh: Any, tag: int, vertices: np.ndarray, middles: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Return `Curve.shares` from the curve's parameter at its vertices and its edges' middles, and the edges' ends."""
+    (start,), (end,) = gmsh.model.getParametrizationBounds(1, tag)
+    breaks = np.sort([start, *vertices, end])
+    spans = breaks[np.searchsorted(breaks, middles)[:, None] + np.array([-1, 0])]
+    distances = np.linalg.norm(ends - gmsh.model.getValue(1, tag, spans[:, 0]).reshape(-1, 1, 3), axis=2)
+    spans = np.where(distances[:, :1] < distances[:, 1:], spans, spans[:, ::-1])  # an edge runs to its higher vertex
+    along = spans @ EDGE_POINTS.T + np.outer(middles - spans.mean(axis=1), 4 * EDGE_POINTS.prod(axis=1))
+    return (np.append(vertices, along) - start) / (end - start)
 
 
 def outline(gmsh: Any) -> np.ndarray:
@@ -230,7 +211,7 @@ def _lengths(mesh: Mesh) -> np.ndarray:
 
 
 def _project(model: Any, tag: int, points: np.ndarray) -> np.ndarray:
-    return model.getClosestPoint(2, tag, points.ravel())[0].reshape(-1, 3) if len(points) else points
+    return model.getClosestPoint(2, tag, points.ravel())[0].reshape(points.shape) if len(points) else points
 
 
 def _signature(gmsh: Any) -> tuple[object, ...]:
@@ -250,8 +231,8 @@ def _ends(gmsh: Any, tag: int) -> list[int]:
 
 
 def _slack(mesh: Mesh) -> np.ndarray:
-    """The share of each edge's bulge that its cells can bear: 1, except where a thin cell would nearly fold."""
-    slack = np.ones((len(mesh.bulge), 1))
+    """The share of each bulge that its cells can bear: 1, except where a thin cell would nearly fold."""
+    slack = np.ones((len(mesh.bulge), 1, 1))
     while (folding := mesh.moved(mesh.points, mesh.bulge * slack).distortion() < 0.15).any():
-        slack[mesh.topology.cell_edges[folding]] *= 0.8
+        slack[mesh.topology.cell_entities[folding, :-1]] *= 0.8
     return slack

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from femyield.geometry.mesh import EDGES, FACES, Mesh
+from femyield.geometry.curving import EDGES, FACES
+from femyield.geometry.mesh import Mesh
 
 SINGULAR = 0.78
 """A field that grows as r^(ν-1) counts as singular below this ν. The facets of a coarse circle stay above it."""

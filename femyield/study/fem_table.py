@@ -52,7 +52,7 @@ class FemTable(Table):
     ports: Annotated[list[Annotated[PortTable, short_for("name", str)]], Field(max_length=limits.PORTS)] = []
     materials: dict[str, MaterialTable] = {}
     boundaries: dict[str, Annotated[BoundaryTable, short_for("type", str)]] = {}
-    order: Literal[1, 2] = 2
+    order: Literal[1, 2, 3, 4] = 2
     mesh_size: Annotated[dict[str, Positive], short_for(EVERYWHERE, int, float)] | None = None
     refine: Positive = 1.0
     solver: Annotated[Literal["auto", "pardiso", "superlu"], choice("auto", "pardiso", "superlu")] = "auto"

@@ -1,5 +1,6 @@
 """The fast assembly against the scikit-fem forms that define it."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,9 @@ import skfem
 from device import VACUUM, prepared
 
 from femyield.fem.discretization import forms
-from femyield.fem.discretization.assembly import Block, Pattern, local_matrices
-from femyield.fem.discretization.elements import ElementTetNedelec
+from femyield.fem.discretization.assembly import Assembler
+from femyield.fem.discretization.elements import ElementTetNedelec, quadrature
+from femyield.fem.discretization.integrals import Term
 from femyield.fem.discretization.reference import GRADING
 from femyield.fem.discretization.space import Space
 from femyield.fem.mesh_solver import MeshSolver
@@ -20,18 +22,24 @@ NONE = np.empty(0, dtype=int)
 
 @pytest.fixture
 def mesh():
-    cube = skfem.MeshTet.init_tensor(*[np.linspace(0, 1, 3)] * 3)
+    cube = skfem.MeshTet.init_tensor(*[np.linspace(0, 1, n) for n in (3, 2, 2)])
     random = np.random.default_rng(0)
     order = random.permutation(cube.p.shape[1])
     points = (cube.p.T + random.uniform(-0.08, 0.08, cube.p.T.shape))[order]
     return Mesh.of(points, np.argsort(order)[cube.t.T], {}, {})
 
 
-def ours(mesh, order, singular=NONE, faces=None):
-    space = Space(mesh.topology, order, np.zeros(len(mesh.topology.faces), dtype=bool), singular)
-    part = space.cells(np.arange(len(mesh.topology.cells))) if faces is None else space.faces(faces)
-    block = Block(Pattern(space), part)
-    return [block.assemble(local) @ np.eye(space.size) for local in local_matrices(mesh, part)]
+def ours(mesh, order, singular=NONE, faces=None, tensor=None):
+    space = Space(mesh, order, np.zeros(len(mesh.topology.faces), dtype=bool), singular)
+    region = (3, np.arange(len(mesh.topology.cells))) if faces is None else (2, faces)
+    terms = [Term(curl, *region, tensor) for curl in (True, False)]
+    return [matrix @ np.eye(space.size) for matrix in Assembler(space, terms).assemble(mesh)]
+
+
+def bent(mesh, middles):
+    bulge = np.zeros_like(mesh.bulge)
+    bulge[: len(middles), 0] = middles
+    return mesh.moved(mesh.points, bulge)
 
 
 def by_forms(mesh, order, bulge=None):
@@ -39,7 +47,8 @@ def by_forms(mesh, order, bulge=None):
     if bulge is not None:
         middles = mesh.points[mesh.topology.edges].mean(axis=1) + bulge
         shape = replace(skfem.MeshTet2.from_mesh(shape), doflocs=np.vstack([mesh.points, middles]).T)
-    basis = skfem.Basis(shape, ElementTetNedelec(order), intorder=8)
+    at, weights = quadrature(3, order + 3)
+    basis = skfem.Basis(shape, ElementTetNedelec(order), quadrature=(at[:, 1:].T, weights))
     return [form.assemble(basis).toarray() for form in (forms.curl_curl, forms.mass)]
 
 
@@ -48,27 +57,27 @@ def assert_equal(found, wanted, tolerance):
         assert np.abs(a - b).max() < tolerance * np.abs(b).max()
 
 
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
 def test_straight_cells(mesh, order):
     assert_equal(ours(mesh, order), by_forms(mesh, order), 1e-12)
 
 
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
 def test_wall_faces(mesh, order):
-    basis = skfem.FacetBasis(mesh.topology.skfem, ElementTetNedelec(order))
+    basis = skfem.FacetBasis(mesh.topology.skfem, ElementTetNedelec(order), intorder=2 * order)
     wanted = forms.tangential_mass.assemble(basis).toarray()
     assert_equal(ours(mesh, order, faces=np.flatnonzero(mesh.topology.outer))[1:], [wanted], 1e-12)
 
 
 def test_curved_cells_to_within_their_quadrature(mesh):
-    bulge = np.random.default_rng(1).uniform(-0.01, 0.01, mesh.bulge.shape)
+    bulge = np.random.default_rng(1).uniform(-0.01, 0.01, (len(mesh.topology.edges), 3))
     wanted = by_forms(mesh, 2, bulge)
-    assert_equal(ours(mesh.moved(mesh.points, bulge), 2), wanted, 5e-4)
+    assert_equal(ours(bent(mesh, bulge), 2), wanted, 1e-5)
     assert np.abs(ours(mesh, 2)[0] - wanted[0]).max() > 1e-2 * np.abs(wanted[0]).max()
 
 
 def test_graded_cells_are_curved_ones_with_their_middle_nodes_drawn_in(mesh):
-    singular = np.array([40])
+    singular = np.array([10])
     ends = mesh.topology.edges
     pull = np.diff(np.isin(ends, ends[singular]).astype(float), axis=1)
     bulge = GRADING / 4 * pull * (mesh.points[ends[:, 1]] - mesh.points[ends[:, 0]])
@@ -81,11 +90,30 @@ def test_order_1_is_scikit_fem_s_own_element(mesh):
     assert_equal(ours(mesh, 1), [form.assemble(basis).toarray() for form in (forms.curl_curl, forms.mass)], 1e-12)
 
 
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
 def test_the_null_space_of_the_curl_is_the_gradients_and_no_more(mesh, order):
-    values = np.linalg.eigvalsh(ours(mesh, order, np.array([40]))[0])
-    potentials = len(mesh.points) + (order - 1) * len(mesh.topology.edges)
+    values = np.linalg.eigvalsh(ours(mesh, order, np.array([10]))[0])
+    counts = [len(each) for each in (mesh.points, mesh.topology.edges, mesh.topology.faces, mesh.topology.cells)]
+    potentials = sum(count * math.comb(order - 1, dimension) for dimension, count in enumerate(counts))
     assert np.sum(values < 1e-10) == potentials - 1
+
+
+def test_mixed_orders_give_a_part_of_the_highest_order_s_matrices(mesh):
+    orders = np.random.default_rng(2).integers(1, 5, len(mesh.topology.cells))
+    mixed, whole = (Space(mesh, each, np.zeros(len(mesh.topology.faces), dtype=bool), NONE) for each in (orders, 4))
+    kept = np.concatenate([first + np.arange(count) for first, count in zip(whole.first, mixed.counts, strict=True)])
+    assert len(kept) < whole.size
+    assert_equal(ours(mesh, orders), [matrix[np.ix_(kept, kept)] for matrix in ours(mesh, 4)], 1e-12)
+
+
+def test_a_tensor_weighs_the_fields(mesh):
+    tensor = np.array([[2.0, 0.3, 0.1], [0.3, 1.0, -0.2], [0.1, -0.2, 3.0]])
+    basis = skfem.Basis(mesh.topology.skfem, ElementTetNedelec(2))
+    wanted = [
+        skfem.BilinearForm(lambda e, v, _, of=of: np.einsum("i...,ij,j...->...", of(e), tensor, of(v))).assemble(basis)
+        for of in (lambda e: e.curl, np.asarray)
+    ]
+    assert_equal(ours(mesh, 2, tensor=tensor), [matrix.toarray() for matrix in wanted], 1e-12)
 
 
 def test_grading_cuts_the_error_at_a_strip_s_edge(tmp_path):

@@ -9,7 +9,6 @@ from device import BOX, PLATES, VACUUM, prepared, solved
 
 from femyield import load_study
 from femyield.fem.reduction import sweep
-from femyield.fem.reduction.designs import TRAINING, TRIALS
 from femyield.fem.solvers import linear
 from femyield.models.finite_elements.fem_model import FemModel
 
@@ -87,28 +86,3 @@ def test_superlu_serves_where_pardiso_is_not_installed(monkeypatch):
         -0.011768 + 0.012232j, abs=5e-5
     )
     assert linear.choose("auto") is linear.SuperLU
-
-
-def test_a_basis_across_designs_meets_the_tolerance_without_factorising(factorisations):
-    model = load_study("waveguide").model()
-    full = variant(model, sweep_tolerance=0)
-    designs = [model.space.design(row) for row in model.space.draw(6, seed=1)]
-    s = [model.solve(design, model.frequencies[[index]]).s for index, design in enumerate(designs)]
-    assert len(factorisations) == TRAINING + TRIALS
-    for index, design in enumerate(designs):
-        assert s[index] == pytest.approx(full.solve(design, model.frequencies[[index]]).s, abs=1e-6)
-
-    stranger, frequency = model.nominal | {"p3": 9.0, "length": 16.0}, np.array([9e9])
-    assert np.array_equal(model.solve(stranger, frequency).s, full.solve(stranger, frequency).s)
-
-
-def test_that_basis_is_not_trusted_beyond_its_tolerance_near_a_resonance(tmp_path):
-    materials, walls = BOX | {"second": {"eps_r": "eps"}}, PLATES["boundaries"] | RESONANT
-    varied = PLATES["parameters"] | {"eps": {"mean": 30.0, "std": 3.0}, "length": {"mean": 20.0, "std": 1.0}}
-    ports = ["in", {"name": "out", "type": "lumped", "impedance": 3000}]
-    keys = {"boundaries": walls, "ports": ports, "mesh_size": 2, "cost": "frequency"}
-    model = prepared(tmp_path, "box.geo", np.linspace(1, 6, 60).tolist(), materials, varied, **keys)
-    full = variant(model, sweep_tolerance=0)
-    for row, frequency in zip(model.space.draw(60, seed=1), model.frequencies[:, None], strict=True):
-        design = model.space.design(row)
-        assert model.solve(design, frequency).s == pytest.approx(full.solve(design, frequency).s, abs=1e-6)

@@ -9,7 +9,7 @@ import pytest
 from device import DEVICES, VACUUM, prepared, solved
 
 from femyield import load_study
-from femyield.fem.discretization.assembly import frames
+from femyield.fem.discretization.integrals import frames
 from femyield.fem.discretization.reference import reference
 from femyield.models.finite_elements.fem_model import FemModel
 
@@ -36,8 +36,9 @@ def from_text(folder, text, parameters, **keys):
 
 
 def volume(mesh):
-    tables = reference(3, 2, 0)
-    jacobians = frames(mesh.tangents(mesh.topology.cells, mesh.topology.cell_edges, tables.at))[2]
+    tables = reference(3, 4, 0)
+    nodes = mesh.nodes[mesh.topology.nodes(mesh.topology.cells, mesh.topology.cell_entities)]
+    jacobians = frames(mesh.tangents(nodes, tables.at))[2]
     return np.abs(jacobians @ tables.weights).sum()
 
 
@@ -65,18 +66,18 @@ def test_s_is_smooth_in_the_filter_s_parameters():
     assert roughness(model, start, end, 11) < 1e-5
 
 
-def test_curved_faces_are_followed_to_second_order(tmp_path):
+def test_curved_faces_are_followed_to_fourth_order(tmp_path):
     model = from_text(tmp_path, SPHERE, {"r": 2, "x": 0})
     for r, x in ((2, 0), (2.3, 0.5), (1.7, -0.3)):
         mesh = model.meshes.morphed({"r": r, "x": x})
-        assert 22 * 8 * 30 - volume(mesh) == pytest.approx(4 / 3 * np.pi * r**3, rel=1e-3)
-        on_sphere = np.unique(mesh.topology.edges[mesh.bent])
+        assert 22 * 8 * 30 - volume(mesh) == pytest.approx(4 / 3 * np.pi * r**3, rel=1e-5)
+        on_sphere = np.unique(mesh.topology.edges[mesh.bent[: len(mesh.topology.edges)]])
         assert np.linalg.norm(mesh.points[on_sphere] - [x, 0, 0], axis=1) == pytest.approx(r, abs=1e-8)
 
 
 def test_so_are_those_of_gmsh_s_built_in_kernel(tmp_path):
     model = from_text(tmp_path, BEND, {"r": 8})
-    assert volume(model.meshes.morphed({"r": 9})) == pytest.approx(np.pi * (29**2 - 9**2), rel=1e-4)
+    assert volume(model.meshes.morphed({"r": 9})) == pytest.approx(np.pi * (29**2 - 9**2), rel=1e-7)
     assert roughness(model, {"r": 7.5}, {"r": 8.5}, 9) < 1e-5
 
 
@@ -121,3 +122,25 @@ def test_a_thin_substrate_is_not_sheared_when_its_strip_moves():
     assert not solution.noise
     assert all(port.section.fits(model.meshes.morphed(model.nominal | longer)) for port in model.solver.ports.nominal)
     assert solution.s == pytest.approx(solved(fresh).s, abs=1e-2)
+
+
+COVERED = """SetFactory("OpenCASCADE"); DefineConstant[ x = 0 ];
+Box(1) = {-8, 0, 0, 16, 1, 6}; Box(2) = {-8, 1, 0, 16, 0.05, 6}; Box(3) = {-8, 1.05, 0, 16, 2, 6};
+Box(4) = {x - 1, 0, 2, 2, 1, 2};
+BooleanFragments{ Volume{:}; Delete; }{}
+Physical Volume("air") = Volume{:};
+Physical Surface("in") = Surface In BoundingBox{-99, -99, -0.1, 99, 99, 0.1};
+Physical Surface("out") = Surface In BoundingBox{-99, -99, 5.9, 99, 99, 6.1};
+"""
+
+
+def test_a_thin_cover_slides_with_what_lies_under_it(tmp_path):
+    (tmp_path / "device.geo").write_text(COVERED)
+    model = prepared(tmp_path, tmp_path / "device.geo", [12], {"air": VACUUM}, {"x": 0}, mesh_size=1)
+    nominal, moved = model.meshes.nominal, model.meshes.morphed({"x": 1})
+    heights = nominal.points[nominal.topology.edges, 1]
+    across = nominal.topology.edges[np.isclose(np.sort(heights, axis=1), [1, 1.05]).all(axis=1)]
+    shift = (moved.points - nominal.points)[across, 0]
+    assert shift.max() > 0.99
+    assert np.abs(shift[:, 0] - shift[:, 1]).max() < 0.5  # a face that stayed behind would give 1
+    assert moved.points[across, 1] == pytest.approx(nominal.points[across, 1], abs=1e-12)

@@ -1,64 +1,21 @@
-"""The matrices of `forms`, as products of each cell's metric with reference tables, in a pattern that is built once."""
+"""The sparse matrices of the system's terms, in a pattern that is built once for all designs."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from femyield.fem.discretization.reference import PAIRS, reference, straight_tables
+from femyield.fem.discretization.elements import numbering
+from femyield.fem.discretization.integrals import Term
 from femyield.fem.discretization.space import Simplices, Space
 from femyield.geometry.mesh import Mesh
 
-
-def frames(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From the Jacobian's columns: those columns, the dual ones times the determinant, and the determinant.
-
-    A triangle gets its unit normal as the third, and so needs no formulas of its own.
-    """
-    if tangents.shape[-2] == 2:
-        normal = np.cross(tangents[..., :1, :], tangents[..., 1:, :])
-        tangents = np.concatenate([tangents, normal / np.linalg.norm(normal, axis=-1, keepdims=True)], axis=-2)
-    duals = np.cross(tangents[..., [1, 2, 0], :], tangents[..., [2, 0, 1], :])
-    return tangents, duals, np.einsum("...x,...x->...", tangents[..., 0, :], duals[..., 0, :])
-
-
-def _metrics(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What the covariant Piola map puts between two curls, and between two fields: (simplices, 6 for each point)."""
-    tangents, duals, determinant = frames(tangents)
-    curl, field = (
-        np.einsum("...px,...px->...p", axes[..., PAIRS[0], :], axes[..., PAIRS[1], :]) / np.abs(determinant)[..., None]
-        for axes in (tangents, duals)
-    )
-    return curl.reshape(len(curl), -1), field.reshape(len(field), -1)
-
-
-def batches(patterns: np.ndarray, chosen: np.ndarray, size: int = 2000) -> Iterator[tuple[int, np.ndarray]]:
-    """The chosen simplices in groups of one grading pattern, small enough for the cache."""
-    for pattern in np.unique(patterns[chosen]).tolist():
-        members = np.flatnonzero(chosen & (patterns == pattern))
-        for start in range(0, len(members), size):
-            yield pattern, members[start : start + size]
-
-
-def local_matrices(mesh: Mesh, part: Simplices) -> tuple[np.ndarray, np.ndarray]:
-    """The upper triangles of ∫ curl·curl and of ∫ E·E on each simplex."""
-    dimension, count = part.vertices.shape[1] - 1, part.functions.shape[1]
-    stiffness, mass = np.empty((2, len(part.vertices), count * (count + 1) // 2))
-    curved = mesh.bent[part.edges].any(axis=1)
-    curl, field = _metrics(mesh.tangents(part.vertices, part.edges))
-    for pattern, members in batches(part.patterns, ~curved):
-        of_curls, of_fields = straight_tables(dimension, part.order, pattern)
-        stiffness[members], mass[members] = curl[members] @ of_curls, field[members] @ of_fields
-    for pattern, members in batches(part.patterns, curved, size=200):
-        tables = reference(dimension, part.order, pattern)
-        curl, field = _metrics(mesh.tangents(part.vertices[members], part.edges[members], tables.at))
-        stiffness[members] = curl @ tables.stiffness.reshape(curl.shape[1], -1)
-        mass[members] = field @ tables.mass.reshape(field.shape[1], -1)
-    return stiffness, mass
+_ABSENT = -(2**40)
+"""Added to a slot, this leaves it negative."""
 
 
 @dataclass(frozen=True)
@@ -78,45 +35,85 @@ class Symmetric:
 
 
 class Pattern:
-    """The upper triangle of the system's matrix."""
+    """The upper triangle of the system's matrix.
+
+    It is laid out by pairs of entities, each a dense block, which spares sorting the many entries of a high order.
+    """
 
     def __init__(self, space: Space) -> None:
         self.space = space
-        keys = np.sort(self.keys(space.in_cells), axis=None)
-        self.entries = keys[np.append(False, keys[1:] != keys[:-1]) | (np.arange(len(keys)) == 0) & (keys >= 0)]
-        self.indices, self.indptr = self.compressed(self.entries)
+        sizes, entities = space.counts * space.free, space.topology.cell_entities
+        i, j = np.triu_indices(entities.shape[1])
+        low, high = np.minimum(entities[:, i], entities[:, j]), np.maximum(entities[:, i], entities[:, j])
+        pairs = np.sort((low * len(sizes) + high)[sizes[low] * sizes[high] > 0])
+        self._pairs = pairs[np.append(True, pairs[1:] != pairs[:-1])[: len(pairs)]]
+        low, high = np.divmod(self._pairs, len(sizes))
+        widths = np.bincount(low, sizes[high], len(sizes)).astype(int)  # of each entity's first row
+        before = np.cumsum(widths) - widths
+        self._offsets = np.cumsum(sizes[high]) - sizes[high] - before[low]  # of each block in that row
+        columns = _ranges((np.cumsum(sizes) - sizes)[high], sizes[high]).astype(np.int32)
+        owner, index = np.repeat(np.arange(len(sizes)), sizes), _ranges(np.zeros_like(sizes), sizes)
+        self.indptr = np.append(0, np.cumsum(widths[owner] - index)).astype(np.int32)
+        self.indices = columns[_ranges(before[owner] + index, widths[owner] - index)]
 
-    def keys(self, functions: np.ndarray) -> np.ndarray:
-        """Row × size + column for each entry of the local upper triangles; -1 if the system lacks it."""
-        rows = self.space.unknown[functions]
+    def slots(self, part: Simplices) -> np.ndarray:
+        """Return the place of each entry of the local upper triangles, from 1; 0 if the system lacks it."""
+        local, rows = numbering(part.dimension, part.order), self.space.unknown[part.functions]
+        wanted = (part.entities[:, :, None] * len(self.space.counts) + part.entities[:, None]).reshape(len(rows), -1)
+        found = np.searchsorted(self._pairs, wanted).clip(max=len(self._pairs) - 1)
+        offsets = np.where(self._pairs[found] == wanted, self._offsets[found], _ABSENT)
+        offsets = np.pad(offsets, ((0, 0), (0, 1)), constant_values=_ABSENT)
+        as_row = np.where(rows < 0, _ABSENT, self.indptr[rows] - local.index + 1)
+        as_column = np.where(rows < 0, _ABSENT, local.index)
         i, j = np.triu_indices(rows.shape[1])
-        low, high = np.minimum(rows[:, i], rows[:, j]), np.maximum(rows[:, i], rows[:, j])
-        return np.where(low < 0, -1, low * self.space.size + high)
-
-    def compressed(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        size = self.space.size
-        return (keys % size).astype(np.int32), np.searchsorted(keys, np.arange(size + 1) * size).astype(np.int32)
+        a, b, width = local.entity[i], local.entity[j], part.entities.shape[1]
+        upright = as_row[:, i] + offsets[:, a * width + b] + as_column[:, j]
+        mirrored = as_row[:, j] + offsets[:, np.where(a == b, -1, b * width + a)] + as_column[:, i]
+        return np.maximum(upright, mirrored).clip(0).astype(np.int32)
 
     def matrix(self, values: np.ndarray) -> csr_array:
         return csr_array((values, self.indices, self.indptr), shape=(self.space.size,) * 2)
 
 
+def _ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Return the ranges with these starts and lengths, one after another."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+
+
 class Block:
-    """The part of the pattern that one material's cells, or one boundary's faces, fill."""
+    """The part of the pattern that some cells, or some faces, fill."""
 
-    def __init__(self, pattern: Pattern, part: Simplices) -> None:
-        self.part, self.shape = part, (pattern.space.size,) * 2
-        keys = pattern.keys(part.functions).ravel()
-        slot = np.searchsorted(pattern.entries, keys, side="right")  # from 1, and 0 for what is dropped
-        used = np.zeros(len(pattern.entries) + 1, dtype=bool)
-        used[slot] = True
+    def __init__(self, pattern: Pattern, dimension: int, numbers: np.ndarray) -> None:
+        self._parts, self._shape = pattern.space.simplices(dimension, numbers), (pattern.space.size,) * 2
+        self._targets = [pattern.slots(part).ravel() for part in self._parts]
+        used = np.zeros(len(pattern.indices) + 1, dtype=bool)
+        for target in self._targets:
+            used[target] = True
         used[0] = False
-        self.target = np.cumsum(used)[slot]
-        self.slots = slice(None) if used[1:].all() else np.flatnonzero(used[1:])
-        self.indices, self.indptr = pattern.compressed(pattern.entries[self.slots])
-        self.diagonal = self.indptr[:-1][np.diff(self.indptr) > 0]
+        self._slots: np.ndarray | slice = slice(None)
+        self._indices, self._indptr = pattern.indices, pattern.indptr
+        if not used[1:].all():
+            place = np.cumsum(used, dtype=np.int32)
+            self._targets, self._slots = [place[target] for target in self._targets], np.flatnonzero(used[1:])
+            self._indices, self._indptr = pattern.indices[self._slots], place[pattern.indptr]
 
-    def assemble(self, local: np.ndarray) -> Symmetric:
-        values = np.bincount(self.target, local.ravel(), minlength=len(self.indices) + 1)[1:]
-        values[self.diagonal] /= 2
-        return Symmetric(csr_array((values, self.indices, self.indptr), shape=self.shape), self.slots)
+    def assemble(self, mesh: Mesh, term: Term) -> Symmetric:
+        values = np.zeros(len(self._indices) + 1)
+        for part, target in zip(self._parts, self._targets, strict=True):
+            integral = term.over(part)
+            i, j = np.triu_indices(part.functions.shape[1])
+            np.add.at(values, target, (integral.metrics(mesh) @ (integral.tables[:, i, j] / (1 + (i == j)))).ravel())
+        return Symmetric(csr_array((values[1:], self._indices, self._indptr), shape=self._shape), self._slots)
+
+
+class Assembler:
+    """Assembles some terms on any design of one mesh. Terms on the same cells share their bookkeeping."""
+
+    def __init__(self, space: Space, terms: Sequence[Term]) -> None:
+        self.pattern, self._terms = Pattern(space), terms
+        regions = {(term.dimension, term.numbers.tobytes()): term for term in terms}
+        blocks = {key: Block(self.pattern, term.dimension, term.numbers) for key, term in regions.items()}
+        self._blocks = [blocks[term.dimension, term.numbers.tobytes()] for term in terms]
+
+    def assemble(self, mesh: Mesh) -> list[Symmetric]:
+        return [block.assemble(mesh, term) for block, term in zip(self._blocks, self._terms, strict=True)]

@@ -8,15 +8,18 @@ quarter-point element of fracture mechanics. The cell keeps its shape and its un
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
+from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.special import roots_jacobi
 
-from femyield.fem.discretization.elements import scalar_shapes, slopes, vector_shapes
+from femyield.fem.discretization.elements import quadrature, vector_shapes
+from femyield.geometry.curving import slopes
 
 GRADING = 0.9
 """0 leaves the middle node where it is, and 1 puts it at the quarter, where the curl's energy would diverge."""
+METRIC_DEGREE = 3
+"""A curved cell's metric is taken as a polynomial of this degree. What that leaves out is orthogonal to all cubics."""
 
 PAIRS = np.triu_indices(3)
 """The six entries of a symmetric metric."""
@@ -33,26 +36,11 @@ class Reference:
     """(points, functions, 3), as are the curls."""
     curls: np.ndarray
     scalars: np.ndarray
-
-    @cached_property
-    def stiffness(self) -> np.ndarray:
-        """(points, 6, upper triangle): times the metric at the points, it gives a cell's matrix."""
-        return self._products(self.curls)
-
-    @cached_property
-    def mass(self) -> np.ndarray:
-        return self._products(self.values)
-
-    def _products(self, field: np.ndarray) -> np.ndarray:
-        i, j = np.triu_indices(field.shape[1])
-        left, right = field[:, i].transpose(0, 2, 1), field[:, j].transpose(0, 2, 1)
-        a, b = PAIRS
-        both = left[:, a] * right[:, b] + (a != b)[:, None] * left[:, b] * right[:, a]
-        return both * self.weights[:, None, None]
+    """(points, corners + functions): each corner's λ, then each function's potential."""
 
 
 def graded(at: np.ndarray, weights: np.ndarray, order: int, pattern: int) -> Reference:
-    """The functions at the images of some points. Bit i of `pattern` says that corner i is singular."""
+    """Return the functions at the images of some points. Bit i of `pattern` says that corner i is singular."""
     dimension = at.shape[1] - 1
     grad = slopes(dimension)
     singular = (pattern >> np.arange(dimension + 1)) & 1
@@ -61,31 +49,47 @@ def graded(at: np.ndarray, weights: np.ndarray, order: int, pattern: int) -> Ref
     jacobian = np.tile(np.eye(3), (len(at), 1, 1))
     jacobian[:, :dimension] = (stretch[..., None] * grad + GRADING * at[..., None] * ((1 - singular) @ grad))[:, 1:]
     determinant = np.linalg.det(jacobian)
-    values, curls = vector_shapes(at, order)
+    values, curls, potentials = vector_shapes(at, order)
     return Reference(
         at * stretch,
         weights * determinant,
         values @ np.linalg.inv(jacobian),
         curls @ jacobian.transpose(0, 2, 1) / determinant[:, None, None],
-        scalar_shapes(at, order),
+        np.hstack([at, potentials]),
     )
 
 
 @cache
 def reference(dimension: int, order: int, pattern: int) -> Reference:
-    """The functions at quadrature points: a conical product of Gauss rules, finer for a graded cell."""
-    count = 5 if 0 < pattern < 2 ** (dimension + 1) - 1 else 3
-    at, weights = np.ones((1, 1)), np.ones(1)
-    for power in range(dimension):
-        nodes, factors = roots_jacobi(count, power, 0)
-        share = np.repeat((1 + nodes) / 2, len(at))[:, None]
-        at = np.hstack([np.tile(at, (count, 1)) * (1 - share), share])
-        weights = np.outer(factors / 2 ** (power + 1), weights).ravel()
-    return graded(at, weights, order, pattern)
+    """Return the functions at quadrature points, which are more for a graded cell."""
+    return graded(*quadrature(dimension, order + 2 + (0 < pattern < 2 ** (dimension + 1) - 1)), order, pattern)
 
 
 @cache
-def straight_tables(dimension: int, order: int, pattern: int) -> tuple[np.ndarray, np.ndarray]:
-    """`Reference.stiffness` and `Reference.mass` for a constant metric."""
-    tables = reference(dimension, order, pattern)
-    return tables.stiffness.sum(axis=0), tables.mass.sum(axis=0)
+def tables(dimension: int, order: int, pattern: int, curved: bool, curl: bool) -> np.ndarray:
+    """Return the matrices, (metric's coefficients, functions, functions), whose weighted sum is a cell's matrix."""
+    cell = reference(dimension, order, pattern)
+    field = (cell.curls if curl else cell.values).transpose(2, 1, 0)
+    weights = (_polynomials(cell.at) if curved else np.ones((len(cell.at), 1))).T * cell.weights
+    products = np.stack([(weights[:, None] * field[a]) @ field[b].T for a, b in zip(*PAIRS, strict=True)], axis=1)
+    products = (products + products.swapaxes(2, 3)) / (1 + (PAIRS[0] == PAIRS[1]))[:, None, None]
+    return products.reshape(-1, *products.shape[2:])
+
+
+@cache
+def metric_fit(dimension: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points at which a curved cell's metric is taken, and the map from those values to its coefficients."""
+    at, weights = quadrature(dimension, METRIC_DEGREE + 1)
+    return at, _polynomials(at).T * weights / weights.sum()
+
+
+def _polynomials(at: np.ndarray) -> np.ndarray:
+    """Return the polynomials up to `METRIC_DEGREE` at some points: orthonormal in the mean over the simplex."""
+
+    def monomials(points: np.ndarray) -> np.ndarray:
+        factors = combinations_with_replacement([np.ones(len(points)), *points.T[1:]], METRIC_DEGREE)
+        return np.prod(list(factors), axis=1)
+
+    nodes, weights = quadrature(at.shape[1] - 1, METRIC_DEGREE + 1)
+    gram = (monomials(nodes) * weights / weights.sum()) @ monomials(nodes).T
+    return np.linalg.solve(np.linalg.cholesky(gram), monomials(at)).T

@@ -10,14 +10,21 @@ from femyield.fem.inputs import Port
 from femyield.fem.ports.modes import Modes
 
 
-def referred(s: np.ndarray, ports: Sequence[Port], modes: Sequence[Modes]) -> tuple[np.ndarray, np.ndarray]:
-    """S, and the ohms that it refers to: each plane is shifted along its line, and then the impedance is changed."""
+def referral(ports: Sequence[Port], modes: Sequence[Modes]) -> tuple[np.ndarray, np.ndarray]:
+    """Return each port's map from its own waves (a, b) to the new ones, (frequencies, 2, 2, ports), and the new ohms.
+
+    Each plane is shifted along its line, and then the impedance is changed: a' = p (a − Γ b) and b' = p (b − Γ a).
+    """
     advance = np.column_stack([np.exp(1j * mode.beta * port.shift) for port, mode in zip(ports, modes, strict=True)])
-    s = s * advance[:, :, None] * advance[:, None, :]
     own = np.column_stack([mode.impedance for mode in modes])
     asked = np.array([port.impedance or np.nan for port in ports])
     new = np.where(np.isnan(asked), own, asked)
-    # The new waves are a' = p (a − Γ b) and b' = p (b − Γ a). No impedance matrix enters, so a through line is regular.
-    unit = np.eye(len(ports))
-    gamma, p = ((new - own) / (new + own))[:, :, None], (new + own) / (2 * np.sqrt(new * own))
-    return p[:, :, None] * (s - gamma * unit) @ np.linalg.inv(unit - gamma * s) / p[:, None, :], new
+    gamma, p = (new - own) / (new + own), (new + own) / (2 * np.sqrt(new * own))
+    return np.moveaxis(p * np.array([[1 / advance, -gamma * advance], [-gamma / advance, advance]]), 2, 0), new
+
+
+def referred(s: np.ndarray, maps: np.ndarray) -> np.ndarray:
+    """Return S for the new waves of `referral`. No impedance matrix enters, so a through line is regular."""
+    unit = np.eye(s.shape[-1])
+    incident, reflected = (maps[..., wave, 0, :, None] * unit + maps[..., wave, 1, :, None] * s for wave in (0, 1))
+    return reflected @ np.linalg.inv(incident)

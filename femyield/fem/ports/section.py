@@ -9,7 +9,8 @@ import numpy as np
 from scipy.sparse import block_array, block_diag, coo_array, csr_array
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
-from femyield.fem.discretization.assembly import batches, frames, local_matrices
+from femyield.fem.discretization.elements import numbering
+from femyield.fem.discretization.integrals import Integral, frames
 from femyield.fem.discretization.reference import reference
 from femyield.fem.discretization.space import Simplices, Space
 from femyield.geometry.mesh import Mesh
@@ -31,44 +32,56 @@ class Section:
     """`walls` marks the mesh's edges on which the port's field vanishes; `material` is that of each face."""
 
     def __init__(self, mesh: Mesh, space: Space, faces: np.ndarray, material: np.ndarray, walls: np.ndarray) -> None:
-        part = space.faces(faces)
+        topology, parts = mesh.topology, space.simplices(2, faces)
         self.materials = np.unique(material)
-        self.functions, local = np.unique(part.functions, return_inverse=True)
-        self.vertices, corners = np.unique(part.vertices, return_inverse=True)
-        self.edges, sides = np.unique(part.edges, return_inverse=True)
-        self.points, self.bulge = mesh.points[self.vertices], mesh.bulge[self.edges]
+        self.vertices, self.edges = np.unique(topology.faces[faces]), np.unique(topology.face_edges[faces])
+        self.functions = np.setdiff1d(np.concatenate([part.functions.ravel() for part in parts]), [-1])
+        self.points = mesh.points[self.vertices]
+        self._entities = np.unique(topology.face_entities[faces])
+        self._bulge = mesh.bulge[self._entities]
         self.width = float(np.linalg.norm(np.ptp(self.points, axis=0)))
-        self.ends = np.searchsorted(self.vertices, mesh.topology.edges[self.edges])
+        self.ends = np.searchsorted(self.vertices, topology.edges[self.edges])
         self.walls = walls[self.edges]
 
-        # The potentials: one for each vertex, and for order 2 one for each edge.
-        count, second = len(self.vertices), space.order == 2
-        nodes = np.hstack([corners, count + sides]) if second else corners
-        on_edges = np.searchsorted(self.functions, space.on_edges[self.edges])
-        rows = np.concatenate([on_edges[:, 0], *on_edges.T])
-        columns = np.concatenate([*self.ends.T, count + np.arange(len(self.edges) * second)])
+        # The potentials: one for each vertex, then one for each function that is a gradient.
+        count, size = len(self.vertices), len(self.functions)
+        local = [np.where(part.functions < 0, -1, np.searchsorted(self.functions, part.functions)) for part in parts]
+        marked = (rows[:, numbering(2, part.order).gradient].ravel() for part, rows in zip(parts, local, strict=True))
+        gradients = np.setdiff1d(np.concatenate(list(marked)), [-1])
+        potential = np.full(size + 1, -1)
+        potential[gradients] = count + np.arange(len(gradients))
+        whitney = np.searchsorted(self.functions, space.first[self.edges])
+        rows, columns = np.concatenate([whitney, whitney, gradients]), np.append(self.ends.T, potential[gradients])
         signs = np.where(np.arange(len(rows)) < len(self.edges), -1.0, 1.0)
-        self.gradient = csr_array((signs, (rows, columns)), shape=(len(self.functions), nodes.max() + 1))
+        self.gradient = csr_array((signs, (rows, columns)), shape=(size, count + len(gradients)))
 
         on_wall = np.isin(np.arange(count), self.ends[self.walls])
         self.conductor = np.full(count, -1)
         """The number of the conductor that each vertex lies on, or -1."""
         self.conductor[on_wall] = np.unique(components(count, self.ends[self.walls])[on_wall], return_inverse=True)[1]
-        self.free = np.setdiff1d(np.arange(len(self.functions)), on_edges[self.walls])
-        self.free_nodes = np.flatnonzero(~(np.concatenate([on_wall, self.walls]) if second else on_wall))
+        owner = np.searchsorted(space.first, self.functions, side="right") - 1
+        shorted = np.isin(owner, self.edges[self.walls])
+        self.free, self.free_nodes = np.flatnonzero(~shorted), np.flatnonzero(~np.append(on_wall, shorted[gradients]))
 
-        stiffness, mass = local_matrices(mesh, part)
-        parts = ((stiffness, local), (mass, local), (_scalar_mass(mesh, part), nodes))
-        self._stiffness, self._mass, self._scalar_mass = (
-            [_assemble(values[material == m], rows[material == m], rows.max() + 1) for m in self.materials]
-            for values, rows in parts
+        def by_material(matrices: list[np.ndarray], rows: list[np.ndarray], size: int) -> list[csr_array]:
+            pieces = [(material[part.rows], *each) for part, *each in zip(parts, matrices, rows, strict=True)]
+            return [_assemble([(a[its == m], b[its == m]) for its, a, b in pieces], size) for m in self.materials]
+
+        self._stiffness, self._mass = (
+            by_material([each.matrices(each.metrics(mesh)) for each in integrals], local, size)
+            for integrals in ([Integral(curl, part) for part in parts] for curl in (True, False))
         )
+        nodes = [
+            np.hstack([np.searchsorted(self.vertices, part.vertices), potential[rows]])
+            for part, rows in zip(parts, local, strict=True)
+        ]
+        self._scalar_mass = by_material([_scalar_mass(mesh, part) for part in parts], nodes, self.gradient.shape[1])
         self.ones = np.ones(len(self.materials))
 
     def fits(self, mesh: Mesh) -> bool:
         """Whether another design has this very cross-section, at most in another place."""
-        shift = mesh.points[self.vertices] - self.points
-        return max(np.ptp(shift, axis=0).max(), np.abs(mesh.bulge[self.edges] - self.bulge).max()) < 1e-11 * self.width
+        shift, bent = mesh.points[self.vertices] - self.points, mesh.bulge[self._entities] - self._bulge
+        return max(np.ptp(shift, axis=0).max(), np.abs(bent).max()) < 1e-11 * self.width
 
     def mass(self, weights: np.ndarray) -> csr_array:
         """∫ w e·v, with a weight for each of `materials`."""
@@ -132,17 +145,15 @@ def _weighted(matrices: list[csr_array], weights: np.ndarray) -> csr_array:
     return sum((w * matrix for w, matrix in zip(weights[1:], matrices[1:], strict=True)), weights[0] * matrices[0])
 
 
-def _assemble(upper: np.ndarray, rows: np.ndarray, size: int) -> csr_array:
-    i, j = np.triu_indices(rows.shape[1])
-    half = coo_array(((upper / (1 + (i == j))).ravel(), (rows[:, i].ravel(), rows[:, j].ravel())), shape=(size, size))
-    return (half + half.T).tocsr()
+def _assemble(pieces: list[tuple[np.ndarray, np.ndarray]], size: int) -> csr_array:
+    """Sum local matrices, each with its rows. The row -1 is dropped."""
+    entries = [np.broadcast_arrays(values, rows[:, :, None], rows[:, None, :]) for values, rows in pieces]
+    values, i, j = (np.concatenate([each.ravel() for each in column]) for column in zip(*entries, strict=True))
+    kept = (i >= 0) & (j >= 0)
+    return coo_array((values[kept], (i[kept], j[kept])), shape=(size, size)).tocsr()
 
 
 def _scalar_mass(mesh: Mesh, part: Simplices) -> np.ndarray:
-    i, j = np.triu_indices(3 * part.order)
-    mass = np.empty((len(part.vertices), len(i)))
-    for pattern, members in batches(part.patterns, np.ones(len(mass), dtype=bool)):
-        tables = reference(2, part.order, pattern)
-        areas = frames(mesh.tangents(part.vertices[members], part.edges[members], tables.at))[2]
-        mass[members] = (areas * tables.weights) @ (tables.scalars[:, i] * tables.scalars[:, j])
-    return mass
+    cell = reference(2, part.order, part.pattern)
+    areas = frames(mesh.tangents(mesh.nodes[Integral(False, part).nodes(mesh)], cell.at))[2]
+    return np.tensordot(areas * cell.weights, cell.scalars[:, :, None] * cell.scalars[:, None, :], 1)

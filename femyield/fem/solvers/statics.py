@@ -26,7 +26,7 @@ def _gradients(space: Space, shorted: np.ndarray) -> tuple[np.ndarray, csr_array
     """A node for each vertex, with one for all that shorted edges join; and each node's gradient in the unknowns."""
     edges = space.topology.edges
     node = components(space.topology.vertices, edges[shorted])
-    rows = np.repeat(space.unknown[space.on_edges[~shorted, 0]], 2)
+    rows = np.repeat(space.unknown[space.first[np.flatnonzero(~shorted)]], 2)
     entries = np.tile([-1.0, 1.0], len(rows) // 2), (rows, node[edges[~shorted]].ravel())
     return node, coo_array(entries, shape=(space.size, node.max() + 1)).tocsr()
 
@@ -49,7 +49,7 @@ class Statics:
         As k → 0 the field is confined to K's null space, where nothing draws current. The ports see only the
         conductors' potentials: they pass the voltages that those can make, and reflect the rest.
         """
-        of_masses = system.weights[index, system.materials : 2 * system.materials]
+        of_masses = system.weights[index, [term.dimension == 3 and not term.curl for term in system.equation.terms]]
         if self._conductors is None or np.abs(of_masses).max() / system.k[index] * size > 1e3 * FLOOR:
             return None
         voltages = (self._conductors[system.rows].T @ system.loads[index]).T
@@ -61,7 +61,7 @@ class Statics:
         """As `full_solve`, with a solver that has seen no other pattern."""
         cotree, basis = self._splitting()
         weights = real_if_so(system.weights[index])
-        of_curls = np.arange(len(weights)) < system.materials
+        of_curls = np.array([term.curl for term in system.equation.terms])
         stiffness, rest = (_whole(system.matrix(weights * part)) for part in (of_curls, ~of_curls))
         stiffness = stiffness[cotree][:, cotree]
         stiffness.resize(basis.shape[1], basis.shape[1])
@@ -82,7 +82,7 @@ class Statics:
         # The weight of a link is its edge's number, so that the tree names its edges.
         links = csr_array((free[first] + 1.0, pairs.T.astype(np.int32)), shape=(count, count))
         tree = minimum_spanning_tree(links).data.astype(int) - 1
-        cotree = np.setdiff1d(np.arange(space.size), space.unknown[space.on_edges[tree, 0]])
+        cotree = np.setdiff1d(np.arange(space.size), space.unknown[space.first[tree]])
         nodes = np.setdiff1d(np.arange(count), np.unique(components(count, pairs), return_index=True)[1])
         return cotree, hstack([eye_array(space.size, format="csc")[:, cotree], self._gradient[:, nodes]], format="csr")
 

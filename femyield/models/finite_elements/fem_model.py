@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +14,6 @@ from femyield.fem.fields import write_vtu
 from femyield.fem.inputs import FemSettings, Quantity
 from femyield.fem.media import Media
 from femyield.fem.mesh_solver import MeshSolver
-from femyield.fem.reduction.designs import TRAINING, TRIALS, DesignBasis
 from femyield.fem.solvers.memory import memory, require_memory
 from femyield.geometry.builder import Source
 from femyield.geometry.mesh import Mesh
@@ -28,7 +26,7 @@ from femyield.problem.specifications.checks import Checks
 from femyield.support.errors import InputError
 from femyield.support.keys import digest
 
-REVISION = 1
+REVISION = 2
 """Raise it with any change to the meshing or the solver that moves S, so that no store gives stale results."""
 REFINEMENT = 1.5
 """How much finer the cells of `FemModel.refined` are."""
@@ -36,7 +34,6 @@ ERROR_FACTOR = 1 / (1 - REFINEMENT**-2)
 """A mesh's error over the change on refining it, if the error falls with the square of the cell size."""
 REMESHING_NOISE = 2e-3
 FEWEST_WAVELENGTHS = 3e-3
-LARGEST_FOR_BASIS = 50_000
 
 
 class FemModel:
@@ -50,7 +47,7 @@ class FemModel:
         self._last: tuple[dict[str, float], MeshSolver, Mesh, str | None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("solver", "_basis")} | {"_last": None}
+        return {name: value for name, value in vars(self).items() if name != "solver"} | {"_last": None}
 
     @property
     def cost(self) -> Cost:
@@ -124,30 +121,11 @@ class FemModel:
 
     def solve(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> Solution:
         solver, mesh, remeshed = self._design(parameters)
-        basis = self._basis if len(frequencies) == 1 and remeshed is None else None
-        s, ohms = solver.solve(mesh, parameters, np.asarray(frequencies, dtype=float), basis)
+        s, ohms = solver.solve(mesh, parameters, np.asarray(frequencies, dtype=float))
         if remeshed is None:
             return Solution(s, ohms, notes=self.warnings)
         note = f"The geometry was meshed again, which adds noise to S, because {remeshed}."
         return Solution(s, ohms, REMESHING_NOISE, (*self.warnings, note))
-
-    @cached_property
-    def _basis(self) -> DesignBasis | None:
-        """Only for a model that charges by frequency, and whose training takes seconds."""
-        if self.cost != "frequency" or self.settings.sweep_tolerance == 0 or self.unknowns > LARGEST_FOR_BASIS:
-            return None
-        systems, wanted = [], TRAINING + TRIALS
-        golden = np.arange(2 * wanted) * 0.618034 % 1  # spreads any first few over the band
-        at = self.frequencies[(golden * len(self.frequencies)).astype(int)]
-        for row, frequency in zip(self.space.scaled(1.5).draw(len(at), seed=0), at, strict=True):
-            design = self.space.design(row)
-            with suppress(MorphError, InputError):
-                media = self.solver.media(design, np.array([frequency]))
-                system, _ = self.solver.system(self.meshes.morphed(design), media)
-                systems += [] if self.solver.is_low(system)[0] else [system]
-            if len(systems) == wanted:
-                return self.solver.design_basis(systems)
-        return None
 
     def _design(self, parameters: Mapping[str, float]) -> tuple[MeshSolver, Mesh, str | None]:
         """A design's solver and mesh, and the reason if it had to be meshed again."""
@@ -155,7 +133,10 @@ class FemModel:
         if self._last is None or self._last[0] != shaping:
             self._last = None
             try:
-                self._last = shaping, self.solver, self.meshes.morphed(parameters), None
+                mesh, solver = self.meshes.morphed(parameters), self.solver
+                if (mesh.bent & ~solver.space.bent).any():  # this design bends what is straight in the nominal one
+                    solver = MeshSolver(mesh, self.settings, self.wavelengths)
+                self._last = shaping, solver, mesh, None
             except MorphError as reason:
                 mesh = self.meshes.anew(parameters)
                 self._last = shaping, MeshSolver(mesh, self.settings, self.wavelengths), mesh, str(reason)

@@ -14,15 +14,15 @@ from femyield.geometry.builder import Source
 from femyield.geometry.gmsh_access import gmsh_model
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.meshing import generate
-from femyield.geometry.morphing import Morphing, outline
+from femyield.geometry.morphing import Morphing, outline, require_sound
 from femyield.geometry.reading import from_file, groups
 from femyield.geometry.sizing import Sizes
 from femyield.support.errors import InputError, suggestion
 
-CELLS_PER_WAVELENGTH = {1: 24, 2: 8}
-CELLS_ACROSS = {1: 16, 2: 8}
+CELLS_PER_WAVELENGTH = {1: 24, 2: 8, 3: 5, 4: 3.5}
+CELLS_ACROSS = {1: 16, 2: 8, 3: 6, 4: 5}
 """At least so many along the diagonal of a device that is small against the wavelength."""
-UNKNOWNS_PER_CUBE = {1: 5, 2: 28}
+UNKNOWNS_PER_CUBE = {1: 5, 2: 28, 3: 85, 4: 190}
 """What gmsh puts into a cube whose side is the cell size."""
 MOST_WAVELENGTHS = 200
 
@@ -54,14 +54,17 @@ class Meshes:
         """The parameters that the geometry reads."""
         return {name: float(value) for name, value in parameters.items() if self._source.reads(name)}
 
-    def morphed(self, parameters: Mapping[str, float]) -> Mesh:
+    def morphed(self, parameters: Mapping[str, float], checked: bool = True) -> Mesh:
         """The nominal mesh on another design. Raises `MorphError` if it cannot follow."""
         shaping = self.shaping(parameters)
         if self._morphing is None or shaping == self._nominal:
             return self.nominal
         with gmsh_model() as gmsh:
             self._source.build(gmsh, shaping)
-            return self._morphing.morph(gmsh)
+            moved = self._morphing.morph(gmsh)
+        if checked:
+            require_sound(moved, self.nominal)
+        return moved
 
     def anew(self, parameters: Mapping[str, float]) -> Mesh:
         with gmsh_model() as gmsh:

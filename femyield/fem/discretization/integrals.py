@@ -1,0 +1,80 @@
+"""The integrals of `forms` over single cells and faces, as products of each one's metric with reference tables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from femyield.fem.discretization.reference import PAIRS, metric_fit, tables
+from femyield.fem.discretization.space import Simplices, Space
+from femyield.geometry.mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One real symmetric matrix of the system: ∫ curl E · T curl v, or ∫ E · T v, over some cells or faces."""
+
+    curl: bool
+    dimension: int
+    """3 for cells, and 2 for faces, on which the tangential field counts."""
+    numbers: np.ndarray
+    tensor: np.ndarray | None = None
+    """T, real and symmetric: (3, 3), or one for each cell or face. None is the identity."""
+
+    def integrals(self, space: Space) -> list[Integral]:
+        return [self.over(part) for part in space.simplices(self.dimension, self.numbers)]
+
+    def over(self, part: Simplices) -> Integral:
+        """Return the term's share on one group of its simplices."""
+        tensor = None if self.tensor is None else np.broadcast_to(self.tensor, (len(self.numbers), 3, 3))[part.rows]
+        return Integral(self.curl, part, tensor)
+
+
+@dataclass(frozen=True, eq=False)
+class Integral:
+    """A term on one group of simplices. Their matrices are `metrics(mesh)` times `tables`."""
+
+    curl: bool
+    part: Simplices
+    tensor: np.ndarray | None = None
+
+    @property
+    def tables(self) -> np.ndarray:
+        return tables(self.part.dimension, self.part.order, self.part.pattern, self.part.curved, self.curl)
+
+    def metrics(self, mesh: Mesh) -> np.ndarray:
+        """Return each simplex's metric tensor, (simplices, 6), or for curved ones its polynomial's coefficients."""
+        return self.metrics_of(mesh.nodes[self.nodes(mesh)])
+
+    def nodes(self, mesh: Mesh) -> np.ndarray:
+        """Return the rows of `mesh.nodes` that shape each simplex."""
+        return mesh.topology.nodes(self.part.vertices, self.part.entities if self.part.curved else None)
+
+    def metrics_of(self, nodes: np.ndarray) -> np.ndarray:
+        """Return the metrics from the simplices' nodes, (..., simplices, nodes, 3)."""
+        at, fit = metric_fit(self.part.dimension)
+        tangents, duals, determinant = frames(Mesh.tangents(nodes, at if self.part.curved else None))
+        axes = tangents if self.curl else duals  # by the covariant Piola map
+        weighted = axes if self.tensor is None else axes @ self.tensor[:, None]
+        products = [
+            np.einsum("...x,...x->...", axes[..., a, :], weighted[..., b, :]) for a, b in zip(*PAIRS, strict=True)
+        ]
+        metrics = np.stack(products, axis=-1) / np.abs(determinant)[..., None]
+        return (fit @ metrics if self.part.curved else metrics).reshape(*nodes.shape[:-2], -1)
+
+    def matrices(self, metrics: np.ndarray) -> np.ndarray:
+        """Return the matrices for these metrics, (..., functions, functions)."""
+        return np.tensordot(metrics, self.tables, 1)
+
+
+def frames(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From the Jacobian's columns, return those columns, the dual ones times the determinant, and the determinant.
+
+    A triangle gets its unit normal as the third, and so needs no formulas of its own.
+    """
+    if tangents.shape[-2] == 2:
+        normal = np.cross(tangents[..., :1, :], tangents[..., 1:, :])
+        tangents = np.concatenate([tangents, normal / np.linalg.norm(normal, axis=-1, keepdims=True)], axis=-2)
+    duals = np.cross(tangents[..., [1, 2, 0], :], tangents[..., [2, 0, 1], :])
+    return tangents, duals, np.einsum("...x,...x->...", tangents[..., 0, :], duals[..., 0, :])
