@@ -138,9 +138,8 @@ def test_a_thin_cover_slides_with_what_lies_under_it(tmp_path):
     (tmp_path / "device.geo").write_text(COVERED)
     model = prepared(tmp_path, tmp_path / "device.geo", [12], {"air": VACUUM}, {"x": 0}, mesh_size=1)
     nominal, moved = model.meshes.nominal, model.meshes.morphed({"x": 1})
-    heights = nominal.points[nominal.topology.edges, 1]
-    across = nominal.topology.edges[np.isclose(np.sort(heights, axis=1), [1, 1.05]).all(axis=1)]
-    shift = (moved.points - nominal.points)[across, 0]
-    assert shift.max() > 0.99
-    assert np.abs(shift[:, 0] - shift[:, 1]).max() < 0.5  # a face that stayed behind would give 1
-    assert moved.points[across, 1] == pytest.approx(nominal.points[across, 1], abs=1e-12)
+    x, y, z = nominal.points.T
+    above = np.isclose(y, 1.05) & (np.abs(x) < 1) & (np.abs(z - 3) < 1)
+    shift = (moved.points - nominal.points)[above]
+    assert len(shift) and shift[:, 0].min() > 0.5  # the face's own rim stands still, so alone it would not move
+    assert np.abs(shift[:, 1]).max() < 1e-12
