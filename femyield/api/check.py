@@ -115,6 +115,7 @@ def check(study: Study | str | os.PathLike[str], *, progress: bool = True) -> Ch
             extremes=len(extremes),
             warnings=(
                 *study.warnings,
+                *model.tolerance_warnings,
                 *model.warnings,
                 *unused,
                 *(f"At {', at '.join(at)}: {what}." for what, at in troubles.items() if what),

@@ -129,10 +129,15 @@ def _by_fem(
     """On the mesh that a run would use, unless a constant changes or the frequencies reach higher."""
     space = study.space.moved({name: design[name] for name in study.space.constants})
     model = cast("FemModel", replace(study, space=space).model()).covering(grid)
+    nominal = study.space.design(study.space.nominal)
+    changed = {f"parameters.{name}" for name, value in design.items() if value != nominal[name]}
+    for error, _ in model.idle:
+        if error.key in changed:
+            raise error
     solution = model.solve(design, grid)
     if fields is not None:
         model.write_fields(design, grid, Path(fields))
-    return solution
+    return replace(solution, notes=(*(f"{error}." for error, _ in model.idle), *solution.notes))
 
 
 def _by_worker(study: Study, design: dict[str, float], grid: np.ndarray) -> Solution:

@@ -9,19 +9,23 @@ import sys
 import tempfile
 import traceback
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from femyield.geometry.gmsh_access import logged
+from femyield.geometry import cad
+from femyield.geometry.abaqus import included_by
+from femyield.geometry.gmsh_access import KEY, collecting_warnings, logged, printing_to_stderr, wipe
+from femyield.geometry.scripts import GIVEN, Script
 from femyield.support import limits
-from femyield.support.bundle import Bundle, BundledFile, with_imports
+from femyield.support.bundle import Bundle, with_imports
 from femyield.support.errors import InputError, suggestion
-from femyield.support.files import decode, read_text
+from femyield.support.files import read_text
 
-KEY = "model.geometry"
-SOLIDS = {".step", ".stp", ".brep"}
+MOST_WARNINGS = 5
+"""One slip in a loop can draw hundreds from gmsh."""
 
 
 class Source:
@@ -30,11 +34,15 @@ class Source:
     def __init__(self, path: Path, function: str | None, metres: float) -> None:
         self.path, self.function, self.metres = Path(os.path.abspath(path)), function, metres
         self.suffix = self.path.suffix.lower()
-        paths = with_imports(self.path) if function else [self.path]
-        for script in paths:
-            paths += [named for named in dict.fromkeys(_named_in(script)) if named not in paths]
-        root = Path(os.path.commonpath([path.parent for path in paths]))
-        self.bundle = Bundle(tuple(map(_tidied, Bundle.of(root, paths).files)))
+        self.weld = 0.0
+        """The distance within which OpenCASCADE's Boolean operations join shapes, in the length unit."""
+        paths, self._scripts = _gather(with_imports(self.path) if function else [self.path])
+        found = Bundle.of(Path(os.path.commonpath([path.parent for path in paths])), paths)
+        self.bundle = _with_texts(found, {p: s.text for p, s in self._scripts.items() if p.suffix.lower() == ".geo"})
+        """The user's files, which identify the geometry."""
+        self._driven = _with_texts(found, {path: script.driven() for path, script in self._scripts.items()})
+        self._rescaled: set[str] = set()
+        """The parameters that the script is known to change without losing them, as `t = 10 * t` does."""
 
     @property
     def parametric(self) -> bool:
@@ -43,119 +51,169 @@ class Source:
     @property
     def meshed(self) -> bool:
         """Whether the file is a finished mesh."""
-        return not self.parametric and self.suffix not in SOLIDS
+        return not self.parametric and self.suffix not in cad.SUFFIXES
 
     def reads(self, name: str) -> bool:
-        """Whether a parameter of this name can reach the geometry."""
+        """Return whether a parameter of this name can reach the geometry."""
         if self.suffix != ".geo":
             return self.parametric
-        scripts = (file.content for file in self.bundle.files if file.origin.suffix.lower() == ".geo")
-        return any(re.search(rb"\b%s\b" % re.escape(name.encode()), content) for content in scripts)
+        return any(script.computes_names or script.mentions(name) for script in self._scripts.values())
+
+    def uses(self, name: str) -> bool:
+        """Return False if the text of a `.geo` file shows that it does no more with a parameter than declare it."""
+        scripts = self._scripts.values()
+        if self.suffix != ".geo" or any(script.computes_names for script in scripts):
+            return self.parametric
+        declared = any(script.declares(name) for script in scripts)
+        return sum(script.mentions(name) for script in scripts) > declared
+
+    def spells(self, name: str) -> bool:
+        """Return whether a name stands anywhere in the scripts, if only in a comment."""
+        return any(re.search(rf"\b{re.escape(name)}\b", script.text) for script in self._scripts.values())
 
     def local(self) -> Path:
-        """The main file where it was read, or a copy if that differs from what is held or is not there."""
-        return self.path if self.bundle.intact() else Path(_unpacked(self.bundle).name) / self.bundle.files[0].name
+        """Return the main file where it was read, or a copy if that is not what gmsh is to read, or is not there."""
+        if self._driven.intact():
+            return self.path
+        return Path(_unpacked(self._driven).name) / self._driven.files[0].name
 
-    def build(self, gmsh: Any, parameters: Mapping[str, float]) -> None:
-        """Fill gmsh's current model with one design."""
-        if self.function is not None:
-            self._call(gmsh, self.function, parameters)
-        elif self.suffix == ".geo":
-            self._run(gmsh, parameters)
-        else:
-            self._import(gmsh)
-        if not gmsh.model.getEntities(3):
-            raise InputError(f"{self.path.name} has no volume: model the space that the field fills", KEY)
-
-    def _run(self, gmsh: Any, parameters: Mapping[str, float]) -> None:
-        for name, value in parameters.items():
-            gmsh.parser.setNumber(name, [value])
+    def build(self, gmsh: Any, parameters: Mapping[str, float]) -> tuple[str, ...]:
+        """Fill gmsh's empty current model with one design, and return gmsh's warnings."""
+        gmsh.option.setNumber("Geometry.ToleranceBoolean", self.weld)
         path = self.local()
-        try:
-            with logged(gmsh, path):
-                gmsh.merge(str(path))
-        except InputError as error:
-            raise InputError(error.cause.replace(str(path.parent), str(self.path.parent)), KEY) from None
-        for name, value in parameters.items():
-            if list(gmsh.parser.getNumber(name)) != [value]:
+        if self.function is not None:
+            warnings = self._call(gmsh, path, self.function, parameters)
+        elif self.suffix == ".geo":
+            warnings = self._run(gmsh, path, parameters)
+        else:
+            with collecting_warnings(gmsh) as warnings:
+                cad.import_shapes(gmsh, path, self.metres)
+        warnings = [self._shown(text, path)[:300] for text in warnings[:MOST_WARNINGS]]
+        if not gmsh.model.getEntities(3):
+            advice = f"gmsh warns: {warnings[0]}" if warnings else "model the space that the field fills"
+            raise InputError(f"{self.path.name} has no volume: {_too_small(advice) or advice}", KEY)
+        return tuple(warnings)
+
+    def _shown(self, message: str, local: Path) -> str:
+        """Return a message of gmsh's with the user's own paths."""
+        return message.replace(str(local.parent), str(self.path.parent))
+
+    def _run(self, gmsh: Any, path: Path, parameters: Mapping[str, float]) -> list[str]:
+        warnings = self._parse(gmsh, path, parameters)
+        finals = {name: list(gmsh.parser.getNumber(name)) for name in parameters.keys() - self._rescaled}
+        changed = [name for name, value in parameters.items() if finals.get(name, [value]) != [value]]
+        if not changed:
+            return warnings
+        for name in changed:
+            if not self._follows(gmsh, path, parameters, name, finals[name]):
                 raise InputError(
                     f"{self.path.name} overwrites this parameter, so it moves nothing: "
-                    f"declare it there as DefineConstant[ {name} = {value:g} ];",
+                    f"declare it there as DefineConstant[ {name} = {parameters[name]:g} ];",
                     f"parameters.{name}",
                 )
+            self._rescaled.add(name)
+        wipe(gmsh)
+        return self._parse(gmsh, path, parameters)
 
-    def _call(self, gmsh: Any, function: str, parameters: Mapping[str, float]) -> None:
-        path = self.local()
+    def _follows(self, gmsh: Any, path: Path, parameters: Mapping[str, float], name: str, final: list[float]) -> bool:
+        """Return whether a variable ends on another value than `final` when the study gives it another."""
+        for value in (parameters[name] * 1.01, parameters[name] * 2 + 1):  # the second gets past a rounding
+            wipe(gmsh)
+            with suppress(InputError):
+                self._parse(gmsh, path, {**parameters, name: value})
+                if list(gmsh.parser.getNumber(name)) != final:
+                    return True
+        return False
+
+    def _parse(self, gmsh: Any, path: Path, parameters: Mapping[str, float]) -> list[str]:
+        for name, value in parameters.items():
+            gmsh.parser.setNumber(name, [value])
+            gmsh.parser.setNumber(GIVEN + name, [value])
         try:
-            _load(path, function, self.bundle)(dict(parameters))
+            with logged(gmsh, path) as warnings:
+                gmsh.merge(str(path))
+        except InputError as error:
+            for origin, script in self._scripts.items():
+                if "syntax error" in error.cause and (cause := script.foreign_character()):
+                    raise InputError(f"{origin.name}, {cause}", KEY) from None
+            raise InputError(self._shown(error.cause, path), KEY) from None
+        return warnings
+
+    def _call(self, gmsh: Any, path: Path, function: str, parameters: Mapping[str, float]) -> list[str]:
+        try:
+            with printing_to_stderr(), collecting_warnings(gmsh) as warnings:
+                _load(path, function, self.bundle)(dict(parameters))
+                if not gmsh.isInitialized():
+                    raise InputError(f"{function} must leave gmsh open: remove its gmsh.finalize()", KEY)
+                if gmsh.model.occ.getEntities():
+                    gmsh.model.occ.synchronize()
+                if gmsh.model.geo.getMaxTag(0):
+                    gmsh.model.geo.synchronize()
         except InputError:
             raise
         except (Exception, SystemExit) as error:
             lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
             where = f"{self.path.name}, line {lines[-1]}" if lines else self.path.name
             raise InputError(f"{where}: {type(error).__name__}: {error}", KEY) from error
-        if not gmsh.isInitialized():
-            raise InputError(f"{function} must leave gmsh open: remove its gmsh.finalize()", KEY)
-        if gmsh.model.occ.getEntities():
-            gmsh.model.occ.synchronize()
-        if gmsh.model.geo.getMaxTag(0):
-            gmsh.model.geo.synchronize()
-
-    def _import(self, gmsh: Any) -> None:
-        """A CAD file has no physical groups: its solids and faces are named by their labels and their numbers."""
-        model = gmsh.model
-        # STEP carries its unit, and arrives in mm.
-        gmsh.option.setNumber("Geometry.OCCScaling", 1 if self.suffix == ".brep" else 1e-3 / self.metres)
-        try:
-            model.occ.importShapes(str(self.local()), highestDimOnly=False)
-        finally:
-            gmsh.option.setNumber("Geometry.OCCScaling", 1)
-        model.occ.synchronize()
-        solids = model.getEntities(3)
-        sheets = [face for face in model.getEntities(2) if len(model.getAdjacencies(*face)[0]) == 0]
-        shapes = solids + sheets
-        labels = [model.getEntityName(*shape) for shape in shapes]
-        pieces = model.occ.fragment(shapes, [])[1] if len(shapes) > 1 else [shapes]
-        model.occ.synchronize()
-        named = [(model.getEntityName(*entity), [entity]) for entity in model.getEntities(2)]
-        named += [(f"surface{tag}", [(2, tag)]) for _, tag in model.getEntities(2)]
-        named += [(f"volume{tag}", [(3, tag)]) for _, tag in model.getEntities(3)]
-        groups: dict[tuple[int, str], set[int]] = {}
-        for label, entities in [*named, *zip(labels, pieces, strict=False)]:
-            if (name := label.rpartition("/")[2]) and not name.startswith("Open CASCADE"):
-                for dimension, tag in entities:
-                    groups.setdefault((dimension, name), set()).add(tag)
-        for (dimension, name), tags in sorted(groups.items()):
-            model.addPhysicalGroup(dimension, sorted(tags), name=name)
+        return [text for text in warnings if "already been initialized" not in text]
 
 
-def _tidied(file: BundledFile) -> BundledFile:
-    """A script as gmsh needs it: it stumbles on a byte-order mark, and silently drops a last line that has no end."""
-    if file.origin.suffix.lower() != ".geo":
-        return file
-    return replace(file, content=(decode(file.content, str(file.origin)).removesuffix("\n") + "\n").encode())
+def _too_small(warning: str) -> str | None:
+    if "TooSmallEdge" not in warning:
+        return None
+    return "OpenCASCADE takes lengths under about 1e-7 for zero: draw in a smaller unit, and set units.length to it"
 
 
-def _named_in(script: Path) -> list[Path]:
-    """The files whose names a script quotes, apart from those that it writes."""
-    if script.suffix.lower() not in (".geo", ".py"):
-        return []
-    text = read_text(script, limits.MODEL_FILE_BYTES)
-    written = re.findall(r"""(?:Save|write)\s*\(?\s*["']([^"'\n]+)""", text)
-    names = [name for name in re.findall(r"""["']([^"'\n\0]{1,200}\.\w+)["']""", text) if name not in written]
-    return [Path(os.path.abspath(script.parent / name)) for name in names if os.path.isfile(script.parent / name)]
+def _gather(paths: list[Path]) -> tuple[list[Path], dict[Path, Script]]:
+    """Return these files with all that they name in turn, and those among them that are gmsh scripts."""
+    scripts: dict[Path, Script] = {}
+    included: set[Path] = set()
+    for path in paths:
+        names: list[tuple[str, bool]] = []
+        if path.suffix.lower() == ".geo" or path in included:
+            # gmsh silently drops a last line that has no end.
+            scripts[path] = Script(read_text(path, limits.MODEL_FILE_BYTES).removesuffix("\n") + "\n")
+            names = list(scripts[path].files())
+        elif path.suffix.lower() == ".inp":
+            lines = read_text(path, limits.MODEL_FILE_BYTES).split("\n")
+            names = [(name, False) for line in lines if line.lstrip()[:1] == "*" and (name := included_by(line))]
+        elif path.suffix.lower() == ".py":
+            text = read_text(path, limits.MODEL_FILE_BYTES)
+            written = re.findall(r"""write\s*\(?\s*["']([^"'\n]+)""", text)
+            quoted = re.findall(r"""["']([^"'\n\0]{1,200}\.\w+)["']""", text)
+            names = [(name, False) for name in quoted if name not in written]
+        for name, is_script in names:
+            if os.path.isfile(named := Path(os.path.abspath(path.parent / name))):
+                paths += [] if named in paths else [named]
+                included |= {named} if is_script else set()
+    return paths, scripts
+
+
+def _with_texts(bundle: Bundle, texts: Mapping[Path, str]) -> Bundle:
+    return Bundle(
+        tuple(
+            replace(file, content=texts[file.origin].encode()) if file.origin in texts else file
+            for file in bundle.files
+        )
+    )
 
 
 @cache
 def _unpacked(bundle: Bundle) -> tempfile.TemporaryDirectory[str]:
+    """Return a folder with the bundle's files, and links to those beside them, whose names a script may compute."""
     folder = tempfile.TemporaryDirectory(prefix="femyield-")
     bundle.unpack(Path(folder.name))
+    for file in bundle.files:
+        with suppress(OSError):
+            for other in file.origin.parent.iterdir():
+                with suppress(FileExistsError):
+                    Path(folder.name, file.name).with_name(other.name).symlink_to(other)
     return folder
 
 
 @cache
 def _load(path: Path, function: str, bundle: Bundle) -> Callable[[dict[str, float]], object]:
-    """The user's function, read once for each content of its files."""
+    """Return the user's function, read once for each content of its files."""
     sys.path.insert(0, str(path.parent))
     try:
         names = {name: value for name, value in runpy.run_path(str(path)).items() if callable(value)}

@@ -2,38 +2,43 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 from femyield.support.errors import InputError, RunError
 
+KEY = "model.geometry"
 LIBRARIES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libfontconfig1 libgomp1"
+_REPORTING = {"General.Terminal": 0, "General.Verbosity": 2, "General.AbortOnError": 2}
+"""gmsh prints nothing, logs warnings and errors, and raises on an error."""
 
 
 @contextmanager
 def gmsh_model() -> Iterator[Any]:
-    """The gmsh module with an empty model, removed afterwards. gmsh's errors leave as `InputError`."""
-    try:
-        import gmsh
-    except OSError as error:
-        raise RunError(
-            f"gmsh lacks a system library ({error}). On Debian or Ubuntu: apt-get install {LIBRARIES}"
-        ) from error
+    """Yield the gmsh module with an empty model, removed afterwards. gmsh's errors leave as `InputError`.
+
+    gmsh starts afresh, unless the calling program has models of its own open: they stay, and so do its options.
+    """
+    gmsh = _imported()
+    # Not option.restoreDefaults, which deletes the user's ~/.gmshrc and ~/.gmsh-options.
+    if gmsh.isInitialized() and gmsh.model.list() == [""] and not _holds_shapes(gmsh):
+        gmsh.finalize()
     if not gmsh.isInitialized():
         gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.option.setNumber("General.AbortOnError", 2)
+    set_reporting(gmsh)
     others, current = gmsh.model.list(), gmsh.model.getCurrent()
     gmsh.model.add("femyield")
-    gmsh.parser.clear()
+    wipe(gmsh)
     try:
         yield gmsh
     except Exception as error:
         if type(error) is not Exception:  # gmsh raises the base class itself
             raise
-        raise InputError(f"gmsh: {error}", "model.geometry") from error
+        raise InputError(f"gmsh: {error}", KEY) from error
     finally:
         if gmsh.isInitialized():
             for _ in range(len(gmsh.model.list()) - len(others)):
@@ -41,23 +46,90 @@ def gmsh_model() -> Iterator[Any]:
             gmsh.model.setCurrent(current)
 
 
-@contextmanager
-def logged(gmsh: Any, path: Path | None = None) -> Iterator[None]:
-    """For reading the file at `path`, and for meshing: the first error is raised only once gmsh has finished.
+def _imported() -> Any:
+    try:
+        import gmsh
+    except ModuleNotFoundError as error:
+        raise RunError(
+            "gmsh is not installed, and PyPI has no build for ARM Linux. Run ./start, which takes Debian's "
+            "python3-gmsh, or install conda-forge's python-gmsh"
+        ) from error
+    except OSError as error:
+        raise RunError(
+            f"gmsh lacks a system library ({error}). On Debian or Ubuntu: apt-get install {LIBRARIES}"
+        ) from error
+    return gmsh
 
-    An exception from inside would leave its parser in mid-file, or its mesher locked, for the rest of the process.
-    """
-    gmsh.option.setNumber("General.AbortOnError", 0)
+
+def _holds_shapes(gmsh: Any) -> bool:
+    return bool(gmsh.model.getEntities() or gmsh.model.occ.getEntities() or gmsh.model.geo.getMaxTag(0))
+
+
+def set_reporting(gmsh: Any) -> None:
+    for name, value in _REPORTING.items():
+        gmsh.option.setNumber(name, value)
+
+
+def wipe(gmsh: Any) -> None:
+    """Empty the current model, and forget the last script's variables, macros, open files and ONELAB values."""
+    if _holds_shapes(gmsh):
+        gmsh.model.remove()
+        gmsh.model.add("femyield")
+    gmsh.open(os.devnull)  # only this drops macros, which point into files that are closed by now
+    gmsh.parser.clear()
+    gmsh.onelab.clear()
+
+
+@contextmanager
+def collecting_warnings(gmsh: Any) -> Iterator[list[str]]:
+    """Yield a list that holds gmsh's distinct warnings, and its errors with their prefix, once the block has ended."""
+    messages: list[str] = []
     gmsh.logger.start()
     try:
-        yield
+        yield messages
     finally:
-        errors = [line.removeprefix("Error: ") for line in gmsh.logger.get() if line.startswith("Error")]
-        gmsh.logger.stop()
-        gmsh.option.setNumber("General.AbortOnError", 2)
+        if gmsh.isInitialized():
+            try:
+                lines = gmsh.logger.get()
+            except UnicodeDecodeError as error:  # it quotes a file, perhaps in the middle of a character
+                lines = [error.object.decode(errors="replace")]
+            gmsh.logger.stop()
+            set_reporting(gmsh)
+            kept = (line.removeprefix("Warning: ") for line in lines if line.startswith(("Warning", "Error")))
+            messages += dict.fromkeys(kept)
+
+
+@contextmanager
+def logged(gmsh: Any, path: Path | None = None) -> Iterator[list[str]]:
+    """For reading the file at `path`, and for meshing: yield the warnings, and raise the first error at the end.
+
+    An exception from inside would leave gmsh's parser in mid-file, or its mesher locked, for the rest of the process.
+    """
+    gmsh.option.setNumber("General.AbortOnError", 0)
+    messages: list[str] = []
+    try:
+        with collecting_warnings(gmsh) as messages:
+            yield messages
+    finally:
+        errors = [line.removeprefix("Error: ") for line in messages if line.startswith("Error")]
         if errors and path is None:
             cause = f"gmsh cannot mesh it ({errors[0]}): look for surfaces that cross, and for volumes that touch or "
-            raise InputError(f"{cause}overlap without sharing nodes, which BooleanFragments mends", "model.geometry")
+            raise InputError(f"{cause}overlap without sharing nodes, which BooleanFragments mends", KEY)
         if errors:
             located = next((line for line in errors if ", line " in line), f"'{path}'")
-            raise InputError(f"gmsh: {located}" + ("" if located == errors[0] else f": {errors[0]}"), "model.geometry")
+            raise InputError(f"gmsh: {located}" + ("" if located == errors[0] else f": {errors[0]}"), KEY)
+
+
+@contextmanager
+def printing_to_stderr() -> Iterator[None]:
+    """Keep what Python or gmsh prints off the standard output, which may be JSON."""
+    if sys.stdout:
+        sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

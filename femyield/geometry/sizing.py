@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from femyield.geometry.gmsh_access import KEY
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.reading import elements, groups
+from femyield.support.errors import InputError
 
 CELLS_PER_CIRCLE = 14
 EDGE_SIZE = 0.5
@@ -18,6 +20,8 @@ EDGE_CELLS = 600
 """At most about so many cells along all singular curves, or a strip's thickness would set the size of its length."""
 GROWTH = 0.6
 """How much a cell grows with its distance from such a curve."""
+CUBES_PER_ELEMENT = {1: 2.0, 2: 0.25}
+"""What a segment on a curve and a triangle on a face add to a mesh at least, in cubes of the cell size."""
 
 
 @dataclass(frozen=True)
@@ -63,8 +67,30 @@ def set_sizes(
     gmsh.option.setNumber("Mesh.MeshSizeFactor", factor)
 
 
+def guard_script(sizes: Sizes, cubes: float, cause: str) -> None:
+    """Apply `sizes.guard` to cells that the geometry's script asks for, and blame them on it."""
+    try:
+        sizes.guard(cubes)
+    except InputError as error:
+        raise InputError(f"{cause}, and {error.cause.partition(':')[0]}: correct or remove that setting", KEY) from None
+
+
+def guard_point_sizes(gmsh: Any, sizes: Sizes) -> None:
+    """Refuse sizes at a script's points that would give too many cells. They vary linearly along each curve."""
+    points = gmsh.model.getEntities(0)
+    given = {tag: size for (_, tag), size in zip(points, gmsh.model.mesh.getSizes(points), strict=True) if size > 0}
+    segments = 0.0
+    for _, tag in gmsh.model.getEntities(1) if given else ():
+        if ends := [min(given.get(end, np.inf), sizes.largest) for end in gmsh.model.getAdjacencies(1, tag)[1]]:
+            small, large = min(ends), max(ends) * (1 + 1e-6)
+            segments += _length(gmsh, tag) * sizes.refine * np.log(large / small) / (large - small)
+    if given and (least := min(given.values())) < sizes.largest:
+        cause = f"the script sets a mesh size of {least:g} at a point, in the study's length unit"
+        guard_script(sizes, segments * CUBES_PER_ELEMENT[1], cause)
+
+
 def round_sizes(gmsh: Any, sizes: Sizes, diagonal: float) -> dict[tuple[int, int], float]:
-    """The cell size that each bent curve or surface allows, from how fast its tangent or normal turns.
+    """Return the cell size that each bent curve or surface allows, from how fast its tangent or normal turns.
 
     gmsh's own curvature is noise on the flat extruded faces of its built-in kernel.
     """
@@ -95,7 +121,7 @@ def round_sizes(gmsh: Any, sizes: Sizes, diagonal: float) -> dict[tuple[int, int
 
 
 def curve_sizes(gmsh: Any, mesh: Mesh, number: np.ndarray, singular: np.ndarray, largest: float) -> dict[int, float]:
-    """The cell size along each singular curve, from a draft mesh with its singular edges."""
+    """Return the cell size along each singular curve, from a draft mesh with its singular edges."""
     parts = {
         (dimension, tag): number[elements(gmsh, dimension, tag)[:, : dimension + 1]]
         for dimension, tag in gmsh.model.getEntities(1) + gmsh.model.getEntities(2)
@@ -133,7 +159,7 @@ def _length(gmsh: Any, tag: int) -> float:
 
 
 def _distances(point: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """From a point to each triangle: to its plane if the foot lies inside, else to its nearest side."""
+    """Return a point's distance to each triangle: to its plane if the foot lies inside, else to its nearest side."""
     sides, offsets = np.roll(corners, -1, axis=1) - corners, point - corners
     share = np.clip((offsets * sides).sum(axis=2) / np.maximum((sides**2).sum(axis=2), 1e-300), 0, 1)
     to_sides = np.linalg.norm(offsets - share[..., None] * sides, axis=2).min(axis=1)

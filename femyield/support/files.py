@@ -38,7 +38,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path, limit: int = 2**30) -> str:
-    """A file in UTF-8, UTF-16 or Windows-1252, with any line ends, as text with `\\n`."""
+    """Return a file in UTF-8, UTF-16 or an 8-bit encoding, with any line ends, as text with `\\n`."""
     return decode(read_bytes(path, limit), str(path))
 
 
@@ -62,7 +62,8 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
     if even or odd:
         return ("utf-16-le" if odd > even else "utf-16-be",)
-    return ("utf-8", "cp1252")
+    # Latin-1 takes any bytes, so a comment in Shift JIS or GBK is garbled, and the rest is read.
+    return ("utf-8", "cp1252", "latin-1")
 
 
 @contextmanager

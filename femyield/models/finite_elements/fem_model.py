@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from femyield.fem.fields import write_vtu
-from femyield.fem.inputs import FemSettings, Quantity
+from femyield.fem.inputs import FemSettings
 from femyield.fem.media import Media
 from femyield.fem.mesh_solver import MeshSolver
 from femyield.fem.solvers.memory import memory, require_memory
@@ -19,6 +19,7 @@ from femyield.geometry.builder import Source
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.morphing import MorphError
 from femyield.models.finite_elements.meshes import Meshes
+from femyield.models.finite_elements.parameter_effects import geometry_tails, idle_parameters
 from femyield.problem.device import MeshAccuracy, Part
 from femyield.problem.model import Cost, Solution
 from femyield.problem.parameters import ParameterSpace
@@ -92,29 +93,29 @@ class FemModel:
     def prepare(self) -> None:
         """Mesh the nominal design, and raise `InputError` for all that can be found wrong without a solve."""
         require_memory(self.unknowns, self.settings)
-        self._check_parameters()
+        for error, fatal in self.idle:
+            if fatal:
+                raise error
         self.solver.ports.modes(self.meshes.nominal, self.solver.media(self.nominal, self.frequencies))
 
-    def _check_parameters(self) -> None:
-        tables = (*self.settings.materials.values(), *self.settings.boundaries.values())
-        quantities: list[Quantity] = [q for table in tables for q in vars(table).values() if hasattr(q, "names")]
-        used = {name for quantity in quantities for name in quantity.names}
-        scales = dict(zip(self.space.names, self.space.scales.tolist(), strict=True))
-        for name, mean in self.nominal.items():
-            if name in used or (name not in scales and self.source.reads(name)):
-                continue
-            if name in scales and self.meshes.moves(name, [mean + scales[name], mean - scales[name]]):
-                continue
-            remedy = "use it in the geometry" if self.source.parametric else "give the geometry as a .geo file"
-            cause = f"it moves nothing in {self.source.path.name}, and no material uses it: {remedy}, or remove it"
-            raise InputError(cause, f"parameters.{name}")
+    @cached_property
+    def idle(self) -> list[tuple[InputError, bool]]:
+        """An error for each parameter that changes nothing, and whether it stops a run."""
+        return list(idle_parameters(self.meshes, self.settings, self.space))
+
+    @cached_property
+    def tolerance_warnings(self) -> tuple[str, ...]:
+        """About the parameters. They can change while the fingerprint stays, so no `Solution` carries them."""
+        return (*(f"{error}." for error, _ in self.idle), *map(str, geometry_tails(self.meshes, self.space)))
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """About the geometry and its mesh."""
         size = self.meshes.nominal.size
         if self.frequencies[-1] == 0 or (count := size / min(self.wavelengths.values())) >= FEWEST_WAVELENGTHS:
-            return ()
+            return self.meshes.warnings
         return (
+            *self.meshes.warnings,
             f"The device is only {size * self.settings.metres:.3g} m across, {count:.2g} of a wavelength: "
             "check units.length and units.frequency.",
         )

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,15 @@ from femyield.fem.inputs import FemSettings
 from femyield.fem.layout import Layout
 from femyield.fem.solvers.memory import require_memory
 from femyield.geometry.builder import Source
+from femyield.geometry.contacts import HairlineError
 from femyield.geometry.gmsh_access import gmsh_model
 from femyield.geometry.mesh import Mesh
+from femyield.geometry.mesh_files import from_file
 from femyield.geometry.meshing import generate
-from femyield.geometry.morphing import Morphing, outline, require_sound
-from femyield.geometry.reading import from_file, groups
+from femyield.geometry.morphing import MorphError, Morphing, outline, require_sound
+from femyield.geometry.reading import groups
 from femyield.geometry.sizing import Sizes
+from femyield.models.finite_elements.mesh_warnings import coarse_materials, contact_warnings, refuse_severing_gap
 from femyield.support.errors import InputError, suggestion
 
 CELLS_PER_WAVELENGTH = {1: 24, 2: 8, 3: 5, 4: 3.5}
@@ -25,74 +30,136 @@ CELLS_ACROSS = {1: 16, 2: 8, 3: 6, 4: 5}
 UNKNOWNS_PER_CUBE = {1: 5, 2: 28, 3: 85, 4: 190}
 """What gmsh puts into a cube whose side is the cell size."""
 MOST_WAVELENGTHS = 200
+WELD = 3
+"""The tolerance that closes a hairline, over its width."""
 
 
 class Meshes:
-    """`wavelengths` has the shortest one in each material, in the length unit."""
+    """The meshes of one geometry. `wavelengths` has the shortest one in each material, in the length unit."""
 
     def __init__(
         self, source: Source, settings: FemSettings, nominal: Mapping[str, float], wavelengths: Mapping[str, float]
     ) -> None:
-        self._source, self._settings, self._wavelengths = source, settings, wavelengths
+        self.source, self._settings, self._wavelengths = source, settings, wavelengths
         self._nominal = self.shaping(nominal)
         self._morphing: Morphing | None = None
+        self._warned: tuple[str, ...] = ()
+        """By gmsh, as it read the nominal design."""
+        self._mended: tuple[str, ...] = ()
         if source.meshed:
             if settings.mesh_size is not None or settings.refine != 1:
                 key = "model.refine" if settings.mesh_size is None else "model.mesh_size"
                 raise InputError(
                     f"{source.path.name} is a finished mesh, and cannot be refined: give the geometry", key
                 )
-            self.nominal = from_file(source.local())
+            self.nominal, self._warned = from_file(source.local())
             self._check_size(self.nominal.size)
+            refuse_severing_gap(self.nominal, settings)
             return
+        try:
+            self._mesh_nominal()
+        except HairlineError as hairline:
+            self._weld(hairline)
+
+    def _mesh_nominal(self) -> None:
         with gmsh_model() as gmsh:
-            source.build(gmsh, self._nominal)
+            self._warned = self.source.build(gmsh, self._nominal)
             self._morphing = self._generate(gmsh)
         self.nominal = self._morphing.mesh
 
+    def _weld(self, hairline: HairlineError) -> None:
+        """Build the geometry again with a tolerance that closes a hairline, or raise it if that breaks anything."""
+        warned, self.source.weld = self._warned, WELD * hairline.width
+        with suppress(InputError):
+            self._mesh_nominal()
+            if set(self._warned) <= set(warned):  # else the script's tags have come to mean other shapes
+                self._mended = (f"In {self.source.path.name}, {hairline.what}. The shapes were joined there.",)
+                return
+        self.source.weld = 0.0
+        raise InputError(f"in {self.source.path.name}, {hairline.cause}", hairline.key)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What building and meshing the nominal design found amiss."""
+        file = self.source.path.name
+        advice = "mesh it finer" if self.source.meshed else "raise or remove the script's Layers or Transfinite counts"
+        coarse = (
+            f"The cells of '{name}' in {file} are too coarse for its wavelength of {self._wavelengths[name]:.3g}, "
+            f"at {length:.3g} long, so S may be far off: {advice}."
+            for name, length in self._coarse(self.nominal).items()
+        )
+        return (
+            *(f"gmsh warns about {file}: {warning.rstrip('.')}." for warning in self._warned),
+            *self._mended,
+            *coarse,
+            *contact_warnings(self.nominal, self._settings, file),
+        )
+
     def shaping(self, parameters: Mapping[str, float]) -> dict[str, float]:
-        """The parameters that the geometry reads."""
-        return {name: float(value) for name, value in parameters.items() if self._source.reads(name)}
+        """Return the parameters that the geometry reads."""
+        return {name: float(value) for name, value in parameters.items() if self.source.reads(name)}
 
     def morphed(self, parameters: Mapping[str, float], checked: bool = True) -> Mesh:
-        """The nominal mesh on another design. Raises `MorphError` if it cannot follow."""
+        """Return the nominal mesh on another design. Raises `MorphError` if it cannot follow."""
         shaping = self.shaping(parameters)
         if self._morphing is None or shaping == self._nominal:
             return self.nominal
         with gmsh_model() as gmsh:
-            self._source.build(gmsh, shaping)
-            moved = self._morphing.morph(gmsh)
+            warned = [text for text in self.source.build(gmsh, shaping) if text not in self._warned]
+            try:
+                moved = self._morphing.morph(gmsh)
+            except MorphError as reason:
+                raise MorphError(f"{reason} (gmsh warns: {warned[0]})" if warned else str(reason)) from None
         if checked:
             require_sound(moved, self.nominal)
         return moved
 
     def anew(self, parameters: Mapping[str, float]) -> Mesh:
         with gmsh_model() as gmsh:
-            self._source.build(gmsh, self.shaping(parameters))
+            self.source.build(gmsh, self.shaping(parameters))
             return self._generate(gmsh).mesh
 
+    def outline(self, parameters: Mapping[str, float]) -> np.ndarray:
+        """Return points on every curve and face of a design, without meshing it."""
+        with gmsh_model() as gmsh:
+            self.source.build(gmsh, self.shaping(parameters))
+            return outline(gmsh)
+
+    @cached_property
+    def _nominal_outline(self) -> np.ndarray:
+        return self.outline(self._nominal)
+
     def moves(self, name: str, values: list[float]) -> bool:
-        """Whether the geometry differs from the nominal one at any of these values of a parameter."""
-        if name not in self._nominal:
-            return False
-        outlines = []
-        for value in (self._nominal[name], *values):
+        """Return whether the geometry differs from the nominal one at any of these values of a parameter."""
+        for value in values if name in self._nominal else ():
             try:
-                with gmsh_model() as gmsh:
-                    self._source.build(gmsh, self._nominal | {name: value})
-                    outlines.append(outline(gmsh))
+                first, other = self._nominal_outline, self.outline(self._nominal | {name: value})
             except InputError as error:
                 if error.key == f"parameters.{name}":
                     raise
                 return True  # so far that it breaks
-            first, last = outlines[0], outlines[-1]
-            if first.shape != last.shape or np.abs(first - last).max() > 1e-10 * self.nominal.size:
+            if first.shape != other.shape or np.abs(first - other).max() > 1e-10 * self.nominal.size:
                 return True
         return False
 
     def _generate(self, gmsh: Any) -> Morphing:
-        mesh, number = generate(gmsh, self._sizes(gmsh), lambda draft: Layout.of(draft, self._settings).conducting)
+        mesh, number = generate(gmsh, self._sizes(gmsh), self._conducting)
+        if self._coarse(mesh):  # by the script's own layers, which gmsh can drop from OpenCASCADE's shapes only
+            gmsh.model.mesh.removeConstraints([entity for entity in gmsh.model.getEntities() if entity[0] > 0])
+            mesh, number = generate(gmsh, self._sizes(gmsh), self._conducting)
         return Morphing(gmsh, mesh, number, [port.name for port in self._settings.ports])
+
+    def _conducting(self, draft: Mesh) -> np.ndarray:
+        refuse_severing_gap(draft, self._settings)
+        return Layout.of(draft, self._settings).conducting
+
+    def _coarse(self, mesh: Mesh) -> dict[str, float]:
+        """Return the cell length in each material where neither the wavelength nor `mesh_size` allows it."""
+        settings = self._settings
+        stated = settings.mesh_size if isinstance(settings.mesh_size, int | float) else 0
+        cells = CELLS_PER_WAVELENGTH[settings.order]
+        sizes = {name: max(value / cells, stated) / settings.refine for name, value in self._wavelengths.items()}
+        return coarse_materials(mesh, sizes)
 
     def _sizes(self, gmsh: Any) -> Sizes:
         settings, order = self._settings, self._settings.order
