@@ -8,17 +8,18 @@ import math
 import operator
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from femyield.support import limits
+from femyield.support.constants import EPS0, MU0, SPEED_OF_LIGHT
 from femyield.support.errors import InputError, suggestion
 
 CONSTANTS: Mapping[str, complex] = {
     "pi": math.pi,
     "j": 1j,
-    "c0": 299_792_458.0,
-    "mu0": 1.25663706127e-6,
-    "eps0": 8.8541878188e-12,
+    "c0": SPEED_OF_LIGHT,
+    "mu0": MU0,
+    "eps0": EPS0,
 }
 FUNCTIONS: Mapping[str, Callable[[complex], complex]] = {
     "abs": abs,
@@ -37,20 +38,20 @@ _BINARY: Mapping[type, Callable[[complex, complex], complex]] = {
 
 
 class Expression:
-    """A number, or a formula of the parameters and `f`. `key` is its place in the study file, for messages."""
+    """A number, or a formula of the parameters and `f`. `key` is its place in the study file, for messages.
 
-    def __init__(self, source: str | float, key: str | None = None) -> None:
+    One of the study's `parameters` hides the constant of its name.
+    """
+
+    def __init__(self, source: str | float, key: str | None = None, parameters: Iterable[str] = ()) -> None:
         self.text = " ".join(source.split()) if isinstance(source, str) else repr(float(source))
         self.key = key
         self._tree = self._parse()
-        self._mentioned = self._check(self._tree, depth=0)
-        if not self._mentioned:
-            self({})
-
-    @property
-    def names(self) -> frozenset[str]:
+        mentioned = self._check(self._tree, depth=0)
+        self.names = mentioned - (CONSTANTS.keys() - set(parameters))
         """The variables that it reads."""
-        return self._mentioned - CONSTANTS.keys()
+        if not mentioned:
+            self({})
 
     def __call__(self, variables: Mapping[str, float]) -> complex:
         try:

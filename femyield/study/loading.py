@@ -11,10 +11,13 @@ from typing import Any
 
 from femyield.estimators.settings import EstimatorSettings
 from femyield.fem.inputs import FemSettings
+from femyield.models.finite_elements.passivity import names_read, passivity_warnings
+from femyield.problem.specifications.checks import Checks
 from femyield.problem.units import Units
 from femyield.study.builtin import find_study
 from femyield.study.model_table import build_source
 from femyield.study.schema import ParameterTable, StudyTable, validate
+from femyield.study.slips import refuse_decimal_commas, slips
 from femyield.study.spec_table import build_specifications
 from femyield.study.study import Study, blaming
 from femyield.study.tolerances import build_space
@@ -45,7 +48,9 @@ def load_study(study: str | os.PathLike[str] | Study) -> Study:
     path = find_study(name)
     with blaming(name):
         text = read_text(path, limits.STUDY_BYTES)
-        return _build(validate(_parse(text)), name, path.resolve(), text)
+        document = _parse(text)
+        refuse_decimal_commas(text)
+        return _build(validate(document), name, path.resolve(), text)
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -85,6 +90,10 @@ def _build(table: StudyTable, name: str, path: Path, text: str) -> Study:
     if "samples" in table.estimator and "yield_std" in table.estimator:
         raise InputError("cannot be given with yield_std, which sets the sample size", "estimator.samples")
     source = build_source(table.model, path.parent, units, list(table.parameters), specifications)
+    fem = source if isinstance(source, FemSettings) else None
+    warnings += tuple(slips(table, text, fem))
+    if fem:
+        warnings += tuple(passivity_warnings(fem, space, Checks.of(specifications).grid))
     return Study(
         title=table.title or path.stem,
         name=name,
@@ -97,7 +106,7 @@ def _build(table: StudyTable, name: str, path: Path, text: str) -> Study:
         estimator=EstimatorSettings(**table.estimator),
         stated=frozenset(table.estimator),
         center={name: _range(name, ends, table.parameters) for name, ends in table.center.items()},
-        parameter_units=_parameter_units(table, source if isinstance(source, FemSettings) else None),
+        parameter_units=_parameter_units(table, fem),
         timeout=table.model.timeout,
         retries=table.model.retries,
         warnings=warnings,
@@ -113,11 +122,10 @@ def _range(name: str, ends: list[float], parameters: Mapping[str, object]) -> tu
 
 
 def _parameter_units(table: StudyTable, fem: FemSettings | None) -> dict[str, str]:
-    """The labels that the study gives. With a geometry, a parameter that no material reads is taken for a length."""
+    """Return the study's labels. With a geometry, a parameter that no material reads is taken for a length."""
     units: dict[str, str] = {}
     if fem is not None and table.units.length:
-        tables = (*fem.materials.values(), *fem.boundaries.values())
-        read = {name for each in tables for value in vars(each).values() for name in getattr(value, "names", ())}
+        read = names_read(fem)
         units = {name: table.units.length for name in table.parameters if name not in read}
     for name, parameter in table.parameters.items():
         if isinstance(parameter, ParameterTable) and parameter.unit is not None:
