@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from femyield.fem.inputs import FemSettings
 from femyield.fem.layout import Layout
 from femyield.fem.media import Media
 from femyield.fem.ports.network import referred
+from femyield.fem.reduction.galerkin import Fields
 from femyield.fem.reduction.sweep import sweep
 from femyield.fem.solvers import linear
 from femyield.fem.solvers.direct import full_solve
@@ -24,6 +26,16 @@ from femyield.support.constants import SPEED_OF_LIGHT
 
 BAND = 500
 """The most frequencies that share one reduced basis."""
+
+
+@dataclass(frozen=True)
+class Swept:
+    """One design's S, the ohms that it refers to, and on request its fields at the frequencies that are not `low`."""
+
+    s: np.ndarray
+    impedances: np.ndarray
+    low: np.ndarray
+    fields: Fields | None
 
 
 class MeshSolver:
@@ -80,22 +92,33 @@ class MeshSolver:
         self, mesh: Mesh, parameters: Mapping[str, float], frequencies: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """S, (frequencies, ports, ports), and the ohms that it refers to."""
-        bands, tolerance = [], self.settings.sweep_tolerance
-        for band in np.array_split(frequencies, -(-len(frequencies) // BAND)):
-            system = self.system(mesh, self.media(parameters, band))
-            s = np.empty((len(band), system.ports, system.ports), dtype=complex)
-            low = self.is_low(system)
-            for index in np.flatnonzero(low).tolist():
-                limit = self._statics.limit(system, index, self.mesh.size) if band[index] == 0 else None
-                s[index] = self._full(system, index)[0] if limit is None else limit
-            if not low.all():
-                s[~low] = sweep(system, np.flatnonzero(~low), self._solver, tolerance)
-            bands.append((referred(s, system.referral), system.impedances))
-        return np.concatenate([s for s, _ in bands]), np.concatenate([ohms for _, ohms in bands])
+        parts = np.array_split(frequencies, -(-len(frequencies) // BAND))
+        bands = [self.sweep(mesh, parameters, band, fields=False) for band in parts]
+        return np.concatenate([band.s for band in bands]), np.concatenate([band.impedances for band in bands])
 
-    def is_low(self, system: System) -> np.ndarray:
-        """True for the frequencies that need `Statics`."""
-        return system.k * self.mesh.size < LOW
+    def sweep(
+        self,
+        mesh: Mesh,
+        parameters: Mapping[str, float],
+        frequencies: np.ndarray,
+        fields: bool,
+        tolerance: float = np.inf,
+    ) -> Swept:
+        """Solve some frequencies in one basis, to the settings' tolerance or to a smaller one."""
+        system = self.system(mesh, self.media(parameters, frequencies))
+        s = np.empty((len(frequencies), system.ports, system.ports), dtype=complex)
+        low, found = self.is_low(system.k), None
+        for index in np.flatnonzero(low).tolist():
+            limit = self._statics.limit(system, index, self.mesh.size) if frequencies[index] == 0 else None
+            s[index] = self._full(system, index)[0] if limit is None else limit
+        if not low.all():
+            tolerance = min(tolerance, self.settings.sweep_tolerance)
+            s[~low], found = sweep(system, np.flatnonzero(~low), self._solver, tolerance, fields)
+        return Swept(referred(s, system.referral), system.impedances, low, found)
+
+    def is_low(self, k: np.ndarray) -> np.ndarray:
+        """True for the wavenumbers that need `Statics`."""
+        return k * self.mesh.size < LOW
 
     def fields(self, mesh: Mesh, media: Media) -> list[np.ndarray]:
         """At each frequency, the unknowns for a unit wave into each port, (unknowns, ports)."""
@@ -103,6 +126,6 @@ class MeshSolver:
         return [self._full(system, index)[1] for index in range(len(media.k))]
 
     def _full(self, system: System, index: int) -> tuple[np.ndarray, np.ndarray]:
-        if self.is_low(system)[index]:
+        if self.is_low(system.k)[index]:
             return self._statics.solve(system, index, self._new_solver())
         return full_solve(system, index, self._solver)

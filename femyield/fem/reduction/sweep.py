@@ -1,8 +1,7 @@
 """The fast frequency sweep: Galerkin projection on a real basis that grows by the worst residual.
 
-One factorisation in mid-band turns the residual at the worst frequency into new basis vectors. Every term of the
-system is projected on its own, so dispersive materials, walls and ports enter at each frequency as they are. As the
-system is symmetric, the error in S is quadratic in the residual r: it is jk rᵀA⁻¹r / 2.
+One factorisation in mid-band turns the residual r at the worst frequency into new basis vectors. The error in S is
+jk rᵀA⁻¹r / 2.
 """
 
 from __future__ import annotations
@@ -10,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
+from femyield.fem.reduction.galerkin import Fields, principal, solve_projected
 from femyield.fem.solvers.direct import full_solve
 from femyield.fem.solvers.linear import Solver
 from femyield.fem.system import System
@@ -19,41 +19,57 @@ STEPS = 14
 LARGEST_BASIS = 300
 LOW_LOSS = 0.05
 """Up to this loss tangent, the real part of the matrix is factorised: at a third of the cost."""
+FAINTEST = 1e-6
+"""A direction with less than this share of the fields is not kept with them."""
 SKETCH = 200
 """Residuals are compared by so many random sums of their entries, at a cost that the mesh does not enter."""
 
 
-def sweep(system: System, indices: np.ndarray, solver: Solver, tolerance: float) -> np.ndarray:
-    """S at some of the system's frequencies: by projection where that meets the tolerance, else by full solves."""
-    if tolerance > 0 and len(indices) > 2 and (s := fast_sweep(system, indices, solver, tolerance)) is not None:
-        return s
-    return np.array([full_solve(system, index, solver)[0] for index in indices])
+def sweep(
+    system: System, indices: np.ndarray, solver: Solver, tolerance: float, fields: bool = False
+) -> tuple[np.ndarray, Fields | None]:
+    """Return S at some of the system's frequencies, and on request the fields.
+
+    It comes from the projection where that meets the tolerance, and else from full solves.
+    """
+    if tolerance > 0 and len(indices) > 2:
+        projection = Projection(system, indices)
+        if (s := _grow(projection, system, indices, solver, tolerance)) is not None:
+            return s, projection.fields() if fields else None
+    found, projection = [], Projection(system, indices)
+    for index in indices:
+        s, x = full_solve(system, index, solver)
+        found.append(s)
+        if fields:
+            projection.extend(np.hstack([x.real, x.imag]))
+    return np.array(found), projection.fields() if fields else None
 
 
-def fast_sweep(system: System, indices: np.ndarray, solver: Solver, tolerance: float) -> np.ndarray | None:
-    """Done when, twice running, both the error estimate and the last change of S are within the tolerance."""
-    reduced = Reduced(system, indices)
+def _grow(
+    projection: Projection, system: System, indices: np.ndarray, solver: Solver, tolerance: float
+) -> np.ndarray | None:
+    """Return S once, twice running, both the error estimate and its last change are within the tolerance."""
     squares = system.k[indices] ** 2
     worst = int(np.argmin(np.abs(squares - (squares.min() + squares.max()) / 2)))
-    s, quiet = reduced.solve(), 0
+    s, quiet = projection.solve(), 0
     for step in range(LARGEST_BASIS):
         if step % STEPS == 0:
             weights = system.weights[indices[worst]]
             real = bool((np.abs(weights.imag) <= LOW_LOSS * np.abs(weights.real)).all())
             solver.factor(system.matrix(weights.real if real else weights))
-        residual = reduced.residual(worst)
+        residual = projection.residual(worst)
         directions = _dominant(np.hstack([residual.real, residual.imag]) if real else residual)
         corrections = solver.solve(directions)
         errors = np.abs(residual).T @ np.abs(corrections @ (directions.conj().T @ residual))
-        reduced.extend(corrections if real else np.hstack([corrections.real, corrections.imag]))
-        previous, s = s, reduced.solve()
+        projection.extend(corrections if real else np.hstack([corrections.real, corrections.imag]))
+        previous, s = s, projection.solve()
         error = max(system.k[indices[worst]] * errors.max() / 2, np.abs(s - previous).max())
         quiet = quiet + 1 if error <= tolerance else 0
         if quiet == 2:
             return s
-        if len(reduced.basis) >= LARGEST_BASIS or not np.isfinite(error):
+        if len(projection.basis) >= LARGEST_BASIS or not np.isfinite(error):
             break
-        worst = reduced.worst()
+        worst = projection.worst()
     return None
 
 
@@ -64,8 +80,8 @@ def _dominant(vectors: np.ndarray) -> np.ndarray:
     return vectors @ (mixes[:, kept] / np.sqrt(values[kept]))
 
 
-class Reduced:
-    """The system with matched ports, (A + jk g gᵀ) x = 2jk g, on the span of `basis`."""
+class Projection:
+    """One design's system on the span of `basis`, which grows."""
 
     def __init__(self, system: System, indices: np.ndarray) -> None:
         self._system, size, terms = system, system.pattern.space.size, len(system.terms)
@@ -105,12 +121,19 @@ class Reduced:
 
     def solve(self) -> np.ndarray:
         """S at every frequency."""
-        g, unit = self._projected_loads, np.eye(self._system.ports)
-        matrices = np.tensordot(self._weights, self._projected, 1) + self._jk * g @ g.transpose(0, 2, 1)
-        self._x = np.linalg.solve(matrices, 2 * self._jk * g)
-        s = g.transpose(0, 2, 1) @ self._x - unit
-        self._currents = unit - s
+        s, self._x = solve_projected(self._projected, self._weights, self._projected_loads, self._jk.imag.ravel())
+        self._currents = np.eye(self._system.ports) - s
         return s
+
+    def fields(self) -> Fields:
+        """Return the fields on as few vectors as they need."""
+        self.solve()
+        y = np.concatenate([*self._x.real, *self._x.imag], axis=1)
+        span, sizes, _ = np.linalg.svd(y, full_matrices=False)
+        span *= sizes
+        gram = span.T @ np.tensordot(np.abs(self._weights[-1]), self._projected, 1) @ span
+        basis = span @ principal(gram, FAINTEST * np.sqrt(np.trace(gram)))[1]
+        return Fields(self.basis.T @ basis, np.linalg.pinv(basis, rcond=1e-13) @ self._x)
 
     def worst(self) -> int:
         """The frequency whose residual is largest, for the size of its load."""

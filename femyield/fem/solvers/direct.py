@@ -31,10 +31,10 @@ def solve_checked(solver: Solver, upper: csr_array, loads: np.ndarray) -> np.nda
     raise RunError("the system is singular to working precision: look for slivers in the geometry, or move a frequency")
 
 
-def terminated(k: float, loads: np.ndarray, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def terminated(k: float | np.ndarray, loads: np.ndarray, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """S, and the field of a unit wave into each port with the others matched, from g and A⁻¹g."""
-    unit = np.eye(loads.shape[1])
-    currents = 2 * np.linalg.inv(unit + 1j * k * (loads.T @ responses))
+    unit = np.eye(loads.shape[-1])
+    currents = 2 * np.linalg.inv(unit + 1j * k * (loads.swapaxes(-1, -2) @ responses))
     return unit - currents, responses @ (1j * k * currents)
 
 

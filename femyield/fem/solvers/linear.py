@@ -1,4 +1,4 @@
-"""Direct solvers for real and complex symmetric matrices: MKL's PARDISO where it is installed, else SuperLU."""
+"""Direct solvers for real and complex symmetric matrices: MKL's PARDISO, else RSLAB, else SciPy's SuperLU."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
+from femyield.fem.solvers.pardiso import Pardiso, library
 from femyield.support.errors import InputError, RunError
+from femyield.support.parallel import own_cores
 
 
 class Solver(Protocol):
@@ -34,49 +36,35 @@ class SuperLU:
         return self._factors.solve(loads)
 
 
-class Pardiso:
-    """Orders and analyses the pattern once for real matrices and once for complex ones."""
-
-    # By MKL's index from 0. Scaling and matching stay off: they would make the analysis depend on the first values.
-    OPTIONS = (
-        (0, 1),  # these options, not the defaults
-        (1, 2),  # nested dissection by METIS
-        (7, 0),  # no iterative refinement
-        (9, 20),  # perturb no pivot above 1e-20: those of the gradient fields are small, and right
-        (10, 0),
-        (12, 0),
-        (20, 1),  # Bunch-Kaufman pivots
-    )
+class Rslab:
+    """A threaded LDLᵀ for the machines that MKL does not serve."""
 
     def __init__(self) -> None:
-        self._analysed: dict[bool, Any] = {}
+        self._analysis: Any = None
 
     def factor(self, upper: csr_array) -> None:
-        # The package's own class checks the triangle row by row in Python, which costs more than the analysis.
-        from pymklpardiso import _mkl_pardiso as mkl
+        import rslab
 
-        real = upper.dtype.kind == "f"
+        self._factors = None  # free the old ones first
         try:
-            if real not in self._analysed:
-                solver = mkl.PardisoSolver(mkl.MTYPE_REAL_SYM_INDEF if real else mkl.MTYPE_COMPLEX_SYM)
-                for index, value in self.OPTIONS:
-                    solver.set_iparm(index, value)
-                solver.set_pattern(upper.indptr.astype(np.int64), upper.indices.astype(np.int64), upper.shape[0])
-                solver.factor(upper.data)
-                self._analysed[real] = solver
-            else:
-                self._analysed[real].refactor_values(upper.data)
+            self._analysis = self._analysis or rslab.analyze(upper.T, path="ldlt", ordering="metis")
+            self._factors = self._analysis.factor(upper.data, threads=own_cores(), force_accept=True)
         except RuntimeError as error:
             raise RunError(f"the sparse solver failed: {error}") from error
-        self._current = self._analysed[real]
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
-        return self._current.solve(np.asfortranarray(loads))
+        assert self._factors is not None
+        return self._factors.solve_many(np.ascontiguousarray(loads))
 
 
 def choose(name: str) -> type[Solver]:
-    """The solver for "auto", "pardiso" or "superlu"."""
-    installed = find_spec("pymklpardiso") is not None
-    if name == "pardiso" and not installed:
-        raise InputError('PARDISO needs the package py-mkl-pardiso; or use "auto"', "model.solver")
-    return Pardiso if installed and name != "superlu" else SuperLU
+    """Return the solver for "auto", "pardiso" or "superlu"."""
+    if name == "superlu":
+        return SuperLU
+    if library():
+        return Pardiso
+    if name == "pardiso":
+        raise InputError(
+            'PARDISO needs the package mkl, which is for x86 Linux and Windows; use "auto"', "model.solver"
+        )
+    return Rslab if find_spec("rslab") else SuperLU

@@ -13,7 +13,7 @@ def memory(unknowns: int, settings: FemSettings) -> int:
 
     Nested dissection of a solid fills n^(4/3) entries. A flat device takes less.
     """
-    per_entry = 110 if linear.choose(settings.solver) is linear.Pardiso else 500
+    per_entry = 500 if linear.choose(settings.solver) is linear.SuperLU else 110
     return int(250e6 + 5000 * unknowns + per_entry * unknowns ** (4 / 3))
 
 

@@ -1,0 +1,143 @@
+"""The systems of all designs in a box of parameters, in a form that needs neither gmsh nor the whole mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from femyield.fem.reduction.directions import Directions
+from femyield.fem.reduction.polynomial import Polynomial, interpolate
+from femyield.fem.system import Coefficients, Equation
+from femyield.geometry.curving import NODES
+from femyield.geometry.mesh import Mesh
+from femyield.geometry.morphing import SQUEEZE, MorphError
+from femyield.support.errors import InputError
+from femyield.support.parallel import in_parallel
+
+TRIALS = 3
+"""Outlying designs on which the polynomials are tested."""
+NODE_TOLERANCE = 1e-6
+"""The error in the nodes' places, as a share of how far they move."""
+COEFFICIENT_TOLERANCE = 2e-7
+"""The relative error in the weights, the loads and the referral."""
+SHORTFALL = 1000
+"""A polynomial that misses its tolerance by this factor shows a kink or a jump, and is of no use."""
+MOST_DESIGNS = 240
+"""For the search for directions."""
+WATCHED_CELLS = 24
+"""The cells that come nearest to collapsing tell which designs the mesh cannot follow."""
+
+
+class NotSmoothError(Exception):
+    """The designs do not form a smooth family. The message completes "There is no reduced model because …"."""
+
+
+class Family:
+    """`designs` is a sample, the outlying ones first. `mesh_at` morphs the nominal mesh to a design."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        nominal: Mesh,
+        designs: np.ndarray,
+        mesh_at: Callable[[np.ndarray], Mesh],
+        coefficients_at: Callable[[np.ndarray, Mesh], Coefficients],
+    ) -> None:
+        self.equation, self._nominal = equation, nominal
+        vertices = nominal.topology.vertices
+        self._live = np.flatnonzero(np.append(np.ones(vertices), np.repeat(nominal.bent[: len(nominal.bulge)], NODES)))
+        """The rows of `Mesh.nodes` that can move."""
+
+        def shifts(design: np.ndarray) -> np.ndarray:
+            mesh = mesh_at(design)
+            if (mesh.bent & ~nominal.bent).any():
+                raise MorphError("a straight edge bends")
+            return (mesh.nodes - nominal.nodes)[self._live]
+
+        self._shifts = _fitted(
+            shifts, designs, lambda values: NODE_TOLERANCE * np.abs(values).max() + 1e-12 * nominal.size
+        )
+        self.own = own = coefficients_at(self._shifts.centre, self._mesh(self._shifts.centre))
+        parts = own.weights, own.loads, own.referral
+        scales = [np.abs(own.weights), np.abs(own.loads).max(axis=1, keepdims=True), np.ones(1)]
+        scale = np.concatenate([np.broadcast_to(a, b.shape) for a, b in zip(scales, parts, strict=True)], axis=None)
+        scale = np.where(scale > 0, scale, 1)
+
+        def relative(design: np.ndarray) -> np.ndarray:
+            found = coefficients_at(design, self._mesh(design))
+            return np.concatenate([found.weights, found.loads, found.referral], axis=None) / scale
+
+        whole = _fitted(relative, designs, lambda _: COEFFICIENT_TOLERANCE).mapped(lambda values: values * scale)
+        starts = np.cumsum([0] + [part.size for part in parts])
+        self.weights, self.loads, self.referral = (
+            whole.mapped(lambda values, a=start, like=part: values[:, a : a + like.size].reshape(-1, *like.shape))  # type: ignore[misc]
+            for start, part in zip(starts, parts, strict=False)
+        )
+
+        some = designs[:MOST_DESIGNS]
+        self.directions = list(
+            in_parallel(
+                lambda term: Directions(term.integrals(equation.space), nominal, self._nodes(some)), equation.terms
+            )
+        )
+        self._probes = [self._at(each.nodes) for each in self.directions]
+        self._determinants = nominal.determinants()
+        ratios = np.min([self._mesh(design).determinants() / self._determinants for design in some[:32]], axis=0)
+        self._watched = np.argsort(ratios)[:WATCHED_CELLS]
+        self._corners = self._at(nominal.topology.cells[self._watched])
+
+    def direction_weights(self, designs: np.ndarray) -> list[np.ndarray]:
+        """Return for each term the weights of its directions, (designs, directions)."""
+        return [each.weights(probe(designs)) for each, probe in zip(self.directions, self._probes, strict=True)]
+
+    def reaches(self, designs: np.ndarray) -> np.ndarray:
+        """Return whether the mesh can follow each design."""
+        corners = self._corners(designs)
+        return (np.linalg.det(corners[:, :, 1:] - corners[:, :, :1]) / self._determinants[self._watched]).min(
+            axis=1
+        ) > SQUEEZE
+
+    def _at(self, rows: np.ndarray) -> Polynomial:
+        """Return the polynomial of some rows of `Mesh.nodes`."""
+        places = np.searchsorted(self._live, rows).clip(max=len(self._live) - 1)
+        coefficients = self._shifts.coefficients[:, places] * (self._live[places] == rows)[..., None]
+        coefficients[0] += self._nominal.nodes[rows]
+        return self._shifts.mapped(lambda _: coefficients)
+
+    def _nodes(self, designs: np.ndarray) -> Iterator[np.ndarray]:
+        for design in designs:
+            nodes = self._nominal.nodes.copy()
+            nodes[self._live] += self._shifts(design[None])[0]
+            yield nodes
+
+    def _mesh(self, design: np.ndarray) -> Mesh:
+        points, bulge = np.split(next(self._nodes(design[None])), [self._nominal.topology.vertices])
+        return self._nominal.moved(points, bulge.reshape(self._nominal.bulge.shape))
+
+
+def _fitted(
+    function: Callable[[np.ndarray], np.ndarray], designs: np.ndarray, tolerance: Callable[[np.ndarray], float]
+) -> Polynomial:
+    """Interpolate over the designs' bounding box or, if the device breaks at its ends, over the middle half."""
+    trials, values = [], []
+    for design in designs[: 4 * TRIALS]:
+        with suppress(MorphError, InputError):
+            values.append(function(design))
+            trials.append(design)
+        if len(trials) == TRIALS:
+            break
+    box, cause = np.array([designs.min(axis=0), designs.max(axis=0)]), "most outlying designs need a mesh of their own"
+    for share in (1, 0.5) if len(trials) == min(TRIALS, len(designs)) else ():
+        try:
+            allowed = tolerance(np.array(values))
+            within = box.mean(axis=0) + share * (box - box.mean(axis=0))
+            polynomial, error = interpolate(function, within, np.array(trials), np.array(values), allowed)
+        except (MorphError, InputError):
+            cause = "the device changes its make-up within the tolerances"
+            continue
+        if error <= SHORTFALL * allowed:
+            return polynomial
+        cause = "the device is no smooth function of its parameters"
+    raise NotSmoothError(cause)

@@ -1,0 +1,71 @@
+"""The system on a small real basis V: the one step that the sweep, the derivatives and the reduced model share.
+
+Every term is projected on its own, so dispersive materials, walls and ports enter at each frequency as they are. As
+the system is symmetric and so is its projection, the error in S is the square of the error in the fields.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from femyield.fem.discretization.integrals import Integral
+from femyield.fem.discretization.space import Space
+from femyield.fem.solvers.direct import real_if_so, terminated
+
+PIECE = 400_000
+"""About so many numbers are worked on at once, so that they stay in the cache."""
+
+
+@dataclass(frozen=True)
+class Fields:
+    """One design's fields at some frequencies: `basis @ coordinates[f]` for a unit wave into each port."""
+
+    basis: np.ndarray
+    """(unknowns, size), real, and orthogonal in energy. A column is as long as its share in the fields."""
+    coordinates: np.ndarray
+    """(frequencies, size, ports)."""
+
+
+def solve_projected(
+    terms: np.ndarray, weights: np.ndarray, loads: np.ndarray, k: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return S in the ports' own modes, and the fields' coordinates in the basis.
+
+    `terms` is Vᵀ A V for each term, (..., terms, size, size). `weights` is (..., frequencies, terms), and `loads` is
+    Vᵀ g, (..., frequencies, size, ports).
+    """
+    size, flat = terms.shape[-1], terms.reshape(*terms.shape[:-2], terms.shape[-1] ** 2)
+    matrices = (real_if_so(weights) @ flat).reshape(*weights.shape[:-1], size, size)
+    return terminated(k[:, None, None], loads, np.linalg.solve(matrices, real_if_so(loads)))
+
+
+def project(integral: Integral, space: Space, metrics: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return leftᵀ A right for the matrix A of each set of metrics, (sets, left's columns, right's), cell by cell.
+
+    The cheaper order of the sums depends on whether there are more sets than coefficients in a metric.
+    """
+    tables, rows = integral.tables, space.unknown[integral.part.functions]
+    sets, (coefficients, functions, _) = len(metrics), tables.shape
+    total = np.zeros((sets, left.shape[1], right.shape[1]))
+    step = 1 + PIECE // (min(sets, coefficients) * max(left.shape[1], functions) * max(right.shape[1], functions))
+    for start in range(0, len(rows), step):
+        some, weights = rows[start : start + step], metrics[:, start : start + step]
+        before, after = left[some], right[some] * (some >= 0)[..., None]
+        before[some < 0] = 0
+        if sets > coefficients:
+            images = (tables.reshape(-1, functions) @ after).reshape(len(some), coefficients, functions, -1)
+            products = before.swapaxes(1, 2)[:, None] @ images
+            total += (weights.reshape(sets, -1) @ products.reshape(-1, total[0].size)).reshape(total.shape)
+        else:
+            images = integral.matrices(weights) @ after
+            total += before.reshape(some.size, -1).T @ images.reshape(sets, some.size, -1)
+    return total
+
+
+def principal(gram: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the singular values above `least`, descending, of vectors with this Gram matrix, and their mixes."""
+    squares, mixes = np.linalg.eigh(gram)
+    kept = np.flatnonzero(squares > least**2)[::-1]
+    return np.sqrt(squares[kept]), mixes[:, kept]

@@ -1,0 +1,105 @@
+"""S of any design of a `Family`, by projection on the fields of a few: a small dense solve for each frequency."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from femyield.fem.ports.network import referred
+from femyield.fem.reduction.family import Family
+from femyield.fem.reduction.galerkin import PIECE, principal, project, solve_projected
+from femyield.support.parallel import in_parallel
+
+TRUNCATION = 3e-4
+"""A direction of the fields with less than this share of them is left out. The error in S is about its square."""
+COLUMNS = 32
+"""Of the basis, projected at once."""
+PILOTS = 48
+"""Designs whose reduced fields put the basis in order of importance."""
+TAIL = 0.2
+"""The last share of the basis, whose part in a field stands for what the basis lacks."""
+
+
+class ReducedModel:
+    """`energy` is the upper triangle of K + k²M, in whose norm the basis is orthonormal."""
+
+    def __init__(self, family: Family, energy: csr_array, pilots: np.ndarray) -> None:
+        self._family, self._energy, self._pilots = family, energy, pilots[:PILOTS]
+        self._basis = np.empty((energy.shape[0], 0))
+        self._terms = [np.empty((len(directions), 0, 0)) for directions in family.directions]
+        self._largest = 0.0
+
+    @property
+    def size(self) -> int:
+        return self._basis.shape[1]
+
+    def extend(self, fields: Sequence[np.ndarray]) -> None:
+        """Add what the basis lacks of some designs' `Fields.basis`."""
+        old, energy, diagonal = self.size, self._energy, self._energy.diagonal()[:, None]
+        vectors = np.hstack(fields, dtype=float)
+        images = np.hstack(
+            list(
+                in_parallel(lambda x: energy @ x + energy.T @ x - diagonal * x, (each.astype(float) for each in fields))
+            )
+        )
+        self._largest = max(self._largest, np.sqrt(np.einsum("ij,ij->j", vectors, images).max()))
+        known = self._basis.T @ images
+        values, mixes = principal(vectors.T @ images - known.T @ known, TRUNCATION * self._largest)
+        self._basis = np.hstack([self._basis, vectors @ (mixes / values) - self._basis @ (known @ mixes / values)])
+        del vectors, images
+
+        self._terms = [np.pad(term, ((0, 0), (0, len(values)), (0, len(values)))) for term in self._terms]
+        for start in range(old, self.size, COLUMNS):
+            self._project(start, min(start + COLUMNS, self.size))
+        self._loads = self._family.loads.mapped(lambda g: self._basis[self._family.equation.rows].T @ g)
+        self._sort()
+
+    def _project(self, start: int, end: int) -> None:
+        """Fill in these columns of the projected matrices down to the diagonal, and their mirror image."""
+        left, right = np.ascontiguousarray(self._basis[:, :end]), np.ascontiguousarray(self._basis[:, start:end])
+        space = self._family.equation.space
+        for term, directions in zip(self._terms, self._family.directions, strict=True):
+            pieces = zip(directions.integrals, directions.metrics, strict=True)
+            term[:, :end, start:end] = sum(
+                in_parallel(lambda piece: project(piece[0], space, piece[1], left, right), pieces)
+            )
+            term[:, start:end, :start] = term[:, :start, start:end].swapaxes(1, 2)
+
+    def _sort(self) -> None:
+        """Turn the basis so that its first vectors carry the most of the pilots' fields, and any first few will serve."""
+        pieces = in_parallel(lambda designs: self._solve(designs, self.size)[1], self._pieces(self._pilots, self.size))
+        turn = np.linalg.eigh(sum(np.einsum("dfap,dfbp->ab", y, y.conj(), optimize=True).real for y in pieces))[1][
+            :, ::-1
+        ]
+        self._basis, self._terms = self._basis @ turn, [turn.T @ term @ turn for term in self._terms]
+        self._loads = self._loads.mapped(lambda g: turn.T @ g)
+
+    def predict(self, designs: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return S on the first `size` vectors, and a figure in proportion to the error of each entry.
+
+        That figure is the error which dropping the basis's `TAIL` would make; it is infinite where the mesh cannot
+        follow.
+        """
+        family = self._family
+
+        def piece(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            s, y = self._solve(some, size)
+            tail = np.linalg.norm(y[:, :, int((1 - TAIL) * size) :], axis=2) / np.sqrt(2 * family.own.k)[:, None]
+            error = np.where(family.reaches(some)[:, None, None, None], tail[..., None] * tail[..., None, :], np.inf)
+            return referred(s, family.referral(some)), error
+
+        s, error = zip(*in_parallel(piece, self._pieces(designs, size)), strict=True)
+        return np.concatenate(s), np.concatenate(error)
+
+    def _pieces(self, designs: np.ndarray, size: int) -> list[np.ndarray]:
+        numbers = len(designs) * len(self._family.own.k) * size**2
+        return np.array_split(designs, min(len(designs), 1 + numbers // (4 * PIECE)))
+
+    def _solve(self, designs: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        family = self._family
+        pairs = zip(family.direction_weights(designs), self._terms, strict=True)
+        terms = np.stack([np.tensordot(weights, term[:, :size, :size], 1) for weights, term in pairs], axis=1)
+        loads = self._loads.mapped(lambda g: g[:, :, :size])(designs)
+        return solve_projected(terms, family.weights(designs), loads, family.own.k)
