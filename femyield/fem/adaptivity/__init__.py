@@ -1,0 +1,1 @@
+"""Where the mesh leaves an error in S, and the refinement that removes it."""

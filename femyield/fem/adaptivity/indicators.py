@@ -1,0 +1,63 @@
+"""Each cell's share of the error in S, from what the fields leave unbalanced on the functions of the next order.
+
+The adjoint field of S_ij is port i's own, so with residuals r the error in S_ij is r_iᵀ A⁻¹ r_j / 2jk. The diagonal of
+K + k²M stands in for A, and no sign is kept, so that errors cannot hide by cancelling.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from femyield.fem.discretization.integrals import Integral
+from femyield.fem.discretization.space import Space
+from femyield.fem.media import Media
+from femyield.fem.mesh_solver import MeshSolver
+from femyield.fem.system import Equation
+from femyield.geometry.mesh import Mesh
+from femyield.support.parallel import in_parallel
+
+
+def cell_errors(solver: MeshSolver, mesh: Mesh, media: Media, fields: np.ndarray) -> np.ndarray:
+    """Return each cell's share of the error in each port's reflection, (cells, frequencies, ports).
+
+    `fields` is (unknowns, frequencies, ports). The share in S_ij is at most the geometric mean of those of i and j.
+    """
+    space, layout = solver.space, solver.layout
+    richer = Space(mesh, space.cell_orders + 1, layout.electric, space.singular)
+    equation = Equation(mesh, richer, layout, solver.settings)
+    coefficients = equation.coefficients(mesh, media)
+    owner = np.repeat(np.arange(len(richer.counts)), richer.counts)
+    old = (np.arange(len(owner)) - richer.first[owner] < space.counts[owner])[richer.free[owner]]
+    x = np.zeros((richer.size + 1, *fields.shape[1:]), dtype=complex)  # the last row serves the unknown -1
+    x[:-1][old] = fields
+
+    own = solver.equation.coefficients(mesh, media).loads
+    currents = 2 * np.eye(x.shape[2]) - np.einsum("fri,rfj->fij", own, fields[solver.equation.rows])
+    residual, diagonal = np.zeros_like(x), np.zeros(x.shape[:2])
+    residual[equation.rows] = (1j * media.k[:, None, None] * coefficients.loads @ currents).swapaxes(0, 1)
+
+    def applied(integral: Integral) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The unknowns that an integral touches, its matrix times the fields there, and its diagonal."""
+        rows, matrices = richer.unknown[integral.part.functions], integral.matrices(integral.metrics(mesh))
+        touched, places = np.unique(rows.ravel(), return_inverse=True)
+        gather = csc_array((np.ones(rows.size), places, np.arange(rows.size + 1)))
+        images = (matrices @ x.reshape(len(x), -1).view(float)[rows]).reshape(rows.size, -1)
+        return (
+            touched,
+            (gather @ images).view(complex).reshape(-1, *x.shape[1:]),
+            gather @ np.einsum("cii->ci", matrices).ravel(),
+        )
+
+    for term, weights in zip(equation.terms, coefficients.weights.T, strict=True):
+        for touched, images, entries in in_parallel(applied, term.integrals(richer)):
+            residual[touched] -= weights[:, None] * images
+            diagonal[touched] += np.outer(entries, np.abs(weights))
+
+    new = np.flatnonzero(~old)
+    errors = np.abs(residual[new]) ** 2 / (2 * media.k * diagonal[new])[..., None]
+    # Each edge and face passes its error on to its cells in equal parts.
+    entities = mesh.topology.cell_entities
+    cells = np.repeat(np.arange(len(entities)), entities.shape[1])
+    shares = csc_array((1 / np.bincount(entities.ravel())[entities.ravel()], (cells, entities.ravel())))
+    return (shares[:, owner[richer.free[owner]][new]] @ errors.reshape(len(new), -1)).reshape(-1, *x.shape[1:])

@@ -1,0 +1,58 @@
+"""How a mesh has been refined, and the choice of the cells to refine next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from femyield.fem.discretization.elements import HIGHEST_ORDER
+from femyield.fem.discretization.space import Space
+from femyield.geometry.mesh import Mesh
+from femyield.geometry.subdivision import split
+from femyield.support.keys import array_digest, digest
+
+LAYER = 0.3
+"""Towards a singular edge, a cell is cut at this share of its width. It stays as long as it was along the edge."""
+SINGULAR_ORDER = 4
+"""From this order on, a cell at a singular edge gains more from being cut than from a higher order."""
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """What turns the starting mesh into a finer one. It holds for every design that is morphed from it."""
+
+    splits: np.ndarray
+    """As in `subdivision.split`."""
+    orders: np.ndarray
+    """Of each cell after the splits."""
+
+    @property
+    def key(self) -> str:
+        return digest(array_digest(self.splits), array_digest(self.orders))
+
+
+def marked_cells(errors: np.ndarray, orders: np.ndarray, left: float) -> np.ndarray:
+    """Return the cells that hold all but the share `left` of the error, at the least cost (Dörfler's marking)."""
+    ranking = np.argsort(-errors / (orders + 1) ** 3, kind="stable")
+    return ranking[: np.searchsorted(np.cumsum(errors[ranking]), (1 - left) * errors.sum()) + 1]
+
+
+def refine(mesh: Mesh, space: Space, splits: np.ndarray, marked: np.ndarray) -> Refinement:
+    """Raise the order of the marked cells, or split them. `splits` are those that made `mesh`."""
+    topology, orders = mesh.topology, space.cell_orders.copy()
+    at_singular = space.singular_vertices[topology.cells[marked]].any(axis=1)
+    cut = orders[marked] >= np.where(at_singular, SINGULAR_ORDER, HIGHEST_ORDER)
+    orders[marked[~cut]] += 1
+
+    lengths = np.linalg.norm(np.diff(mesh.points[topology.edges], axis=1)[:, 0], axis=1)
+    singular_ends = space.singular_vertices[topology.edges]
+    leaving = singular_ends.any(axis=1) & ~np.isin(np.arange(len(lengths)), space.singular)
+    around, plain = topology.cell_edges[marked[cut & at_singular]], topology.cell_edges[marked[cut & ~at_singular]]
+    edges = np.union1d(around[leaving[around]], plain[lengths[plain] > 0.8 * lengths[plain].max(axis=1, keepdims=True)])
+    if not len(edges):
+        return Refinement(splits, orders)
+    edges = edges[np.argsort(-np.round(lengths[edges] / mesh.size, 9), kind="stable")]  # long ones first: better shapes
+    shares = 0.5 + (0.5 - LAYER) * np.diff(singular_ends[edges].astype(int), axis=1)
+    more = np.column_stack([topology.edges[edges], shares])
+    return Refinement(np.vstack([splits, more]), orders[split(topology.cells, more, topology.vertices)[1]])
