@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -30,6 +32,8 @@ _PLACEHOLDER = re.compile(r"\{(\{\w+(?::[^{}]*)?\})\}|(?<!\$)\{([^\W\d]\w*)(?::(
 
 @dataclass(frozen=True)
 class CommandModel:
+    """A program with its arguments, and the files that it needs."""
+
     arguments: tuple[str | BundledFile, ...]
     """A file among them is a script, and is run from its own place while it is there unchanged."""
     scripts: Bundle
@@ -44,16 +48,27 @@ class CommandModel:
     cost: Cost = "sweep"
     tolerances: Mapping[tuple[int, int], float] = field(default_factory=dict)
     """The error that interpolation may leave in each entry of S that a specification names."""
+    impedance: tuple[float, ...] | None = None
+    """The ohms that S is renormalised to, for all ports or for each."""
 
     @cached_property
     def fingerprint(self) -> str:
         arguments = [word if isinstance(word, str) else word.origin.name for word in self.arguments]
         bundles = [bundle.digest for bundle in (self.scripts, self.inputs, self.templates)]
-        return digest("command", arguments, bundles, self.external_digest)
+        return digest(
+            "command", arguments, bundles, self.external_digest, *([self.impedance] if self.impedance else [])
+        )
 
-    def load(self) -> None:
-        """Import the reader now, so that the first solve is not charged with it."""
-        import skrf  # noqa: F401
+    def check_program(self) -> None:
+        """Raise `InputError` if this machine has no such program as the command starts with."""
+        program = self.arguments[0]
+        if isinstance(program, BundledFile):
+            if not program.executable and os.name == "posix":
+                raise InputError(f"cannot run '{program.name}': make it executable, or name its interpreter first", KEY)
+            return
+        copied = Path(program).as_posix() in [file.name for file in (*self.inputs.files, *self.templates.files)]
+        if not (copied or _PLACEHOLDER.search(program) or shutil.which(program)):
+            raise InputError(f"cannot run '{program}': there is no such program", KEY)
 
     def check_placeholders(self, names: Iterable[str]) -> None:
         values = self._values(dict.fromkeys(names, 1.0), np.ones(1))
@@ -76,7 +91,8 @@ class CommandModel:
             if code:
                 raise RunError(f"{Path(arguments[0]).name} {describe_exit(code)}")
             try:
-                solution = read_touchstone(self._written(folder, given)).at(frequencies, self.tolerances)
+                network = read_touchstone(self._written(folder, given)).referred_to(self.impedance)
+                solution = network.at(frequencies, self.tolerances)
             except InputError as error:
                 raise InputError(str(error), KEY) from None
         notes = [
@@ -123,7 +139,7 @@ class CommandModel:
         ]
 
     def _written(self, folder: Path, given: set[Path]) -> Path:
-        """The output; failing that, the only Touchstone file that the program wrote."""
+        """Return the output or, failing that, the only Touchstone file that the program wrote."""
         written = sorted(path for path in set(folder.rglob("*")) - given if path.is_file())
         if folder / self.output in written:
             return folder / self.output

@@ -2,38 +2,63 @@
 
 from __future__ import annotations
 
-import io
-import math
 import re
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from femyield.models.network_parameters import mixed_modes, renormalised, to_s
+from femyield.models.touchstone_text import STANDARD_OHMS, Contents, Options, apparent_ports, numbers, records, scan
 from femyield.problem.model import Solution
-from femyield.problem.specifications.specification import Specification
+from femyield.problem.units import HERTZ, SPELLINGS
 from femyield.support import limits
+from femyield.support.constants import from_db
 from femyield.support.errors import InputError
 from femyield.support.files import read_text
 
 TOLERANCE = 1e-3
-"""The error in S that interpolation may leave, unless a limit asks for less."""
-_OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "ri", "db"))  # each default first
+"""The error in S that interpolation may leave, unless a limit asks for less. A repeated row may differ by as much."""
 
 
 @dataclass(frozen=True)
 class Touchstone:
+    """A file's single-ended S, with the impedances that it refers to, (frequencies, ports)."""
+
     name: str
     frequencies: np.ndarray
     s: np.ndarray
     impedances: np.ndarray
+    waves: str = "traveling"
+    """What S relates where an impedance is complex."""
+    notes: tuple[str, ...] = ()
+
+    def referred_to(self, ohms: Sequence[float] | None) -> Touchstone:
+        """Return S against one impedance or one for each port. With None it stays, with a note unless it is 50 Ω."""
+        if ohms is None:
+            if np.allclose(self.impedances, STANDARD_OHMS, rtol=1e-6):
+                return self
+            note = (
+                f"The solver's file refers S to {_in_words(self.impedances)}, not to 50 ohm, and so do the limits: "
+                "state the impedance that they are meant for under [model], as in impedance = 50"
+            )
+            return replace(self, notes=(*self.notes, note))
+        ports = self.s.shape[1]
+        if len(ohms) not in (1, ports):
+            raise InputError(f"has {ports} ports, but model.impedance lists {len(ohms)}", file=self.name)
+        new = np.broadcast_to(np.array(ohms, dtype=float), self.impedances.shape)
+        if (new == self.impedances).all():
+            return self
+        if not (self.impedances.real > 0).all():
+            raise InputError("cannot be renormalised: a port's impedance has no real part", file=self.name)
+        return replace(self, s=renormalised(self.s, self.impedances, new[0], self.waves), impedances=new)
 
     def at(self, frequencies: np.ndarray, tolerances: Mapping[tuple[int, int], float]) -> Solution:
-        """S at `frequencies`. An entry that the grid cannot give is refused if in `tolerances`, and else is NaN."""
+        """Return S at `frequencies`. An entry that the grid cannot give is refused if in `tolerances`, else NaN."""
         s = np.empty((len(frequencies), *self.s.shape[1:]), dtype=complex)
-        notes: tuple[str, ...] = ()
+        notes = self.notes
         for index, frequency in enumerate(frequencies):
             if (row := self._row(frequency)) is not None:
                 s[index] = self.s[row]
@@ -42,24 +67,24 @@ class Touchstone:
             for entry, tolerance in tolerances.items():
                 if max(entry) < len(value) and error[entry] > tolerance:
                     raise InputError(
-                        f"its frequencies lie too far apart to interpolate {Specification(*entry, ()).quantity} at "
+                        f"its frequencies lie too far apart to interpolate {_entry(*entry)} at "
                         f"{frequency / 1e9:g} GHz to within {tolerance:.1e}: solve there, or on a finer grid",
                         file=self.name,
                     )
             s[index] = np.where(error > TOLERANCE, np.nan, value)
-            notes = ("S was interpolated between the frequencies of the solver's file",)
+            notes = (*self.notes, "S was interpolated between the frequencies of the solver's file")
         impedances = [np.interp(frequencies, self.frequencies, port) for port in self.impedances.T]
         return Solution(s, np.column_stack(impedances), notes=notes)
 
     def _row(self, frequency: float) -> int | None:
-        """The row that holds `frequency`, but for the rounding of a file written to six digits."""
+        """Return the row that holds `frequency`, but for the rounding of a file written to six digits."""
         distances = np.abs(self.frequencies - frequency)
         row = int(distances.argmin())
         spacing = np.partition(distances, 1)[1] if len(distances) > 1 else np.inf
         return row if distances[row] <= min(1e-5 * frequency, 0.01 * spacing) else None
 
     def _interpolate(self, frequency: float) -> tuple[np.ndarray, np.ndarray]:
-        """The cubic through the nearest rows, and how far it moves when the row at either end is left out."""
+        """Return the cubic through the nearest rows, and how far it moves without the row at either end."""
         grid = self.frequencies
         if not grid[0] < frequency < grid[-1]:
             raise InputError(
@@ -81,110 +106,120 @@ class Touchstone:
         return value, np.max([np.abs(value - polynomial(part)) for part in lower], axis=0)
 
 
-def read_touchstone(path: Path) -> Touchstone:
-    """A Touchstone file of version 1 or 2."""
-    # Not skrf.Network(path), which would try to unpickle the file.
-    from skrf.io.touchstone import Touchstone as Parser
+def _entry(row: int, column: int) -> str:
+    return f"S{row + 1}{',' * (max(row, column) > 8)}{column + 1}"
 
+
+def _in_words(impedances: np.ndarray) -> str:
+    # The same words for every design, so that a run counts them as one note.
+    if np.iscomplex(impedances).any() or (impedances != impedances[0]).any():
+        return "each port's own impedance"
+    ohms = [f"{value:.4g}" for value in impedances[0].real]
+    return f"{ohms[0] if len(set(ohms)) == 1 else ', '.join(ohms)} ohm"
+
+
+def read_touchstone(path: Path) -> Touchstone:
+    """Read a Touchstone file of version 1 or 2, with any kind of parameters."""
     try:
-        lines, ports = _tidy(read_text(path, limits.TOUCHSTONE_BYTES))
-        stream = io.StringIO("\n".join(lines))
-        stream.name = f"file.s{ports}p"
-        with warnings.catch_warnings(action="ignore"):
-            parsed = Parser(stream)
+        with np.errstate(all="ignore"):
+            return _read(read_text(path, limits.TOUCHSTONE_BYTES), path)
     except InputError as error:
         raise InputError(error.cause, error.key, path.name) from None
-    except (ValueError, IndexError, TypeError) as error:
-        raise InputError(f"is not a whole Touchstone file ({str(error).strip()})", file=path.name) from None
-    if parsed.frequency_nb not in (None, len(parsed.f)):
-        raise InputError(f"announces {parsed.frequency_nb} frequencies but holds {len(parsed.f)}", file=path.name)
-    if not np.all(np.diff(parsed.f) > 0):
-        raise InputError("its frequencies must ascend", file=path.name)
-    return Touchstone(path.name, parsed.f, parsed.s, np.asarray(parsed.z0))
+    except np.linalg.LinAlgError:
+        raise InputError("its network has no S-parameters against its references", file=path.name) from None
 
 
-def _tidy(text: str) -> tuple[list[str], int]:
-    """The lines in the strict form that scikit-rf reads, and the number of ports."""
-    lines: list[str] = []
-    rows: list[tuple[int, int]] = []  # line number, count of numbers
-    last = -math.inf  # the latest frequency, in version 1
-    keywords: dict[str, str] = {}
-    options = None
-    for number, line in enumerate(text.split("\n"), start=1):
-        content = line.partition("!")[0].strip(" \t;,\xa0")
-        if not content:
-            lines.append(line.strip(" \t;,\xa0"))
-        elif content[0] == "#":
-            options = options or _option_line(content, number)
-            lines.append(options)
-        elif match := re.fullmatch(r"\[(.+)\](.*)", content):
-            keywords[" ".join(match[1].lower().split())] = match[2].strip()
-            lines.append(f"[{match[1]}] {match[2].strip()}")
-        elif options:
-            values = _numbers(content, number)
-            if "version" not in keywords and len(values) % 2:
-                if float(values[0]) <= last:
-                    if len(values) == 5:  # a two-port's noise parameters follow its S
-                        break
-                    raise InputError("its frequencies must ascend", f"line {number}")
-                last = float(values[0])
-            lines.append(" ".join(values))
-            rows.append((number, len(values)))
-        # Anything else stands above the option line, and is a title.
-    if not options:
+def _read(text: str, path: Path) -> Touchstone:
+    found = scan(text)
+    if not (options := found.options):
         raise InputError("has no option line such as '# GHz S RI R 50', so its unit and format are unknown")
-    if not rows:
+    if not found.rows:
         raise InputError("holds no S-parameters")
-    if "version" not in keywords:
-        if options.split()[2] not in "sz":  # scikit-rf scales them as if they were impedances
-            raise InputError(f"holds {options.split()[2].upper()}-parameters: export S-parameters")
-        return lines, _ports(rows)
-    ports = int(keywords.get("number of ports", "0"))
-    if not 0 < ports <= limits.PORTS:
-        raise InputError(f"needs a [Number of Ports] from 1 to {limits.PORTS}")
-    if keywords.get("matrix format", "full").lower() != "full":
-        # scikit-rf would transpose a two-port's triangle before it mirrors it.
-        lines = [line for line in lines if not line.lower().startswith("[two-port")]
-        lines.append("[Two-Port Data Order] 12_21")
-    return lines, ports
+    lines, frequencies, s = _matrices(found, options, path)
+    if found.count("number of frequencies") not in (None, len(lines)):
+        raise InputError(f"announces {found.count('number of frequencies')} frequencies but holds {len(lines)}")
+    ports, notes = s.shape[1], []
+    ohms = _references(found, options, s.shape[:2])
+    modes, factors = _modes(found, ohms)
+    if options.kind != "s":
+        s = to_s(s, options.kind, None if found.version_1 else ohms @ modes.T**2 * factors)
+    if not np.array_equal(modes, np.eye(ports)):
+        s = modes.T @ s @ modes
+        notes.append("The solver's mixed-mode file was converted to single-ended ports: for Sdd21, give model.pairs")
+    if ports == 2 and not found.version_1 and "two port data order" not in found.keywords and (s != s.mT).any():
+        notes.append("The solver's file has no [Two-Port Data Order], so S21 was taken to come before S12")
+    distinct = np.append(True, np.diff(frequencies) > 0)
+    for row in np.flatnonzero(~distinct):  # where the segments of a sweep meet
+        if np.abs(s[row] - s[row - 1]).max() > TOLERANCE:
+            raise InputError(f"repeats the frequency of line {lines[row - 1]} with other values", f"line {lines[row]}")
+    waves = re.search(r"S-parameter uses the (power|pseudo) definition", text)  # as scikit-rf writes it
+    return Touchstone(
+        path.name, frequencies[distinct], s[distinct], ohms[distinct], waves[1] if waves else "traveling", tuple(notes)
+    )
 
 
-def _option_line(content: str, number: int) -> str:
-    """The options may come in any order, and each may be left out."""
-    words = content[1:].lower().replace(";", " ").replace(",", ".").split()
-    chosen = [next((word for word in words if word in known), known[0]) for known in _OPTIONS]
-    ohms = [word for word in words if word not in (*chosen, "r")]
-    for word in ohms:
-        try:
-            complex(word)
-        except ValueError:
-            raise InputError(f"unknown option '{word}'", f"line {number}") from None
-    return " ".join(["#", *chosen, "r", *(ohms or ["50"])])
+def _matrices(found: Contents, options: Options, path: Path) -> tuple[list[int], np.ndarray, np.ndarray]:
+    """Return each frequency's line, the frequencies in Hz, and the matrices as the file has them."""
+    layout = found.keywords.get("matrix format", "full")
+    order = found.keywords.get("two port data order", "21_12")
+    if layout not in ("full", "lower", "upper"):
+        raise InputError("must be Full, Lower or Upper", "[Matrix Format]")
+    if order not in ("21_12", "12_21"):
+        raise InputError("must be 21_12 or 12_21", "[Two-Port Data Order]")
+    ports = _version_1_ports(found, path) if found.version_1 else found.ports()
+    lower = np.tri(ports)
+    rows, columns = np.nonzero({"full": lower + lower.T, "lower": lower, "upper": lower.T}[layout])
+    if ports == 2 and layout == "full" and order == "21_12":
+        rows, columns = columns, rows
+    lines, table = records(found.rows, len(rows), noise=found.version_1 and ports == 2)
+    first, second = table[:, 1::2], table[:, 2::2]
+    if options.form == "ri":
+        values = first + 1j * second
+    else:
+        values = (from_db(first) if options.form == "db" else first) * np.exp(1j * np.radians(second))
+    matrices = np.empty((len(table), ports, ports), dtype=complex)
+    matrices[:, columns, rows] = values  # the mirror image of a triangle
+    matrices[:, rows, columns] = values
+    return lines, table[:, 0] * HERTZ[SPELLINGS[options.unit]], matrices
 
 
-def _numbers(content: str, number: int) -> list[str]:
-    values = [value.strip(",") for value in content.replace(";", " ").split()]
-    if len(values) == 1 or any("." in value and "," in value for value in values):
-        values = content.replace(",", " ").split()
-    values = [value.replace(",", ".").replace("−", "-") for value in values if value]
-    for value in values:
-        try:
-            float(value)
-        except ValueError:
-            raise InputError(f"'{value[:40]}' is not a number", f"line {number}") from None
-    return values
+def _version_1_ports(found: Contents, path: Path) -> int:
+    """Return the ports that the lines show. The name can mislead, so it counts only where they are broken oddly."""
+    apparent = apparent_ports(found.rows)
+    named = re.fullmatch(r"\.[syzgh]([1-9]\d?)p", path.suffix.lower())
+    for ports in (apparent, int(named[1])) if named and int(named[1]) != apparent else ():
+        with suppress(InputError):
+            records(found.rows, ports**2, noise=ports == 2)
+            return ports
+    return apparent
 
 
-def _ports(rows: list[tuple[int, int]]) -> int:
-    """From the data, since a file's name can mislead: only a line that starts with a frequency has an odd count."""
-    records: list[list[int]] = []
-    for number, count in rows:
-        if count % 2 or not records:
-            records.append([number, 0])
-        records[-1][1] += count
-    size = records[0][1]
-    ports = math.isqrt(size // 2)
-    for number, count in records:
-        if count != 2 * ports**2 + 1 or not ports:
-            raise InputError(f"{count} numbers are not a frequency and a whole S-matrix", f"line {number}")
-    return ports
+def _references(found: Contents, options: Options, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the impedances by frequency and port: HFSS's, else those of [Reference], else the option line's."""
+    count, ports = shape
+    sizes = {len(values) for values in found.port_impedances}
+    if len(found.port_impedances) == count and sizes in ({2 * ports}, {2 * ports**2}):
+        listed = np.array(found.port_impedances).view(complex)
+        return listed if sizes == {2 * ports} else listed[:, :: ports + 1]  # a whole matrix, of terminals
+    stated = "reference" in found.keywords
+    place = "[Reference]" if stated else "the option line"
+    ohms = np.array(numbers(found.keywords["reference"], place) if stated else options.ohms, dtype=complex)
+    if len(ohms) not in (1, ports):
+        raise InputError(f"has {len(ohms)} references for {ports} ports", place)
+    # Some solvers write 0 for S against each port's own mode.
+    if not (np.isfinite(ohms) & ((ohms.real > 0) | (ohms == 0) & (options.kind == "s"))).all():
+        raise InputError("a reference impedance must be positive", place)
+    return np.broadcast_to(ohms, shape)
+
+
+def _modes(found: Contents, ohms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return what `mixed_modes` does, also for a single-ended file."""
+    ports = ohms.shape[1]
+    order = re.sub(r" ?, ?", ",", " ".join(found.keywords.get("mixed mode order", "").split())).split()
+    try:
+        modes, factors = mixed_modes(order or [f"s{port + 1}" for port in range(ports)], ports)
+    except InputError as error:
+        raise InputError(error.cause, "[Mixed-Mode Order]") from None
+    if any(len(set(ohms[0, mode != 0])) > 1 for mode in modes):
+        raise InputError("the two ports of a pair must have one reference", "[Mixed-Mode Order]")
+    return modes, factors

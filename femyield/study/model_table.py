@@ -20,15 +20,16 @@ from femyield.problem.units import Units
 from femyield.study.fem_table import FemTable, build_fem
 from femyield.study.paths import locate, split_function
 from femyield.study.spec_table import PairsTable, check_ports
-from femyield.study.tables import Paths, Text, refusal
+from femyield.study.tables import Paths, Positive, Text, listed, refusal
+from femyield.support import limits
 from femyield.support.bundle import Bundle, BundledFile, name_in, with_imports
 from femyield.support.errors import InputError
 
-_COMMON = {"cost", "timeout", "retries"}
+_COMMON = {"cost", "timeout", "retries", "pairs"}
 _KEYS = {
     "geometry": {"ports", "materials", "boundaries", "order", "mesh_size", "refine", "solver", "sweep_tolerance"},
     "python": {"files"},
-    "command": {"files", "template", "output"},
+    "command": {"files", "template", "output", "impedance"},
 }
 _SCRIPTS = {".py", ".sh", ".m", ".jl", ".pl", ".rb", ".js", ".lua", ".tcl", ".r", ".ps1", ".vbs", ".bat"}
 
@@ -51,6 +52,7 @@ class ModelTable(FemTable, PairsTable):
     files: Paths = []
     template: Paths = []
     output: Text | None = None
+    impedance: Annotated[list[Positive], Field(min_length=1, max_length=limits.PORTS), listed(int, float)] | None = None
 
 
 def build_source(
@@ -90,8 +92,8 @@ def _function(table: ModelTable, python: str, folder: Path) -> FunctionModel:
         sources = with_imports(folder / f"{file}.py")
     else:
         module, sources = file, [_installed(file)]
-    listed = _listed_files(folder, table.files, "model.files")
-    return FunctionModel(Bundle.of(sources[0].parent, sources + listed), function, module, table.cost)
+    others = _listed_files(folder, table.files, "model.files")
+    return FunctionModel(Bundle.of(sources[0].parent, sources + others), function, module, table.cost)
 
 
 def _installed(module: str) -> Path:
@@ -147,6 +149,7 @@ def _command(
         external_digest=Bundle.of(folder, external).digest,
         cost=table.cost,
         tolerances=_tolerances(specs),
+        impedance=tuple(table.impedance) if table.impedance else None,
     )
     model.check_placeholders(names)
     return model

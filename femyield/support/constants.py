@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import ArrayLike
+
+_Level = TypeVar("_Level", float, np.ndarray)
 
 SPEED_OF_LIGHT = 299_792_458.0
 """In m/s."""
@@ -19,6 +23,6 @@ def to_db(values: ArrayLike) -> np.ndarray:
         return 20 * np.log10(np.abs(values))
 
 
-def from_db(decibels: float) -> float:
+def from_db(decibels: _Level) -> _Level:
     """Return the magnitude of a level in dB."""
     return 10 ** (decibels / 20)

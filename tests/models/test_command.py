@@ -90,7 +90,7 @@ def test_an_input_that_the_command_changes_is_named(toy):
     os.utime(toy.folder / "count.txt", (0, 0))
     as_command(toy, f'["{{python}}", "my solver.py", "{{input}}", "{{output}}", "{toy.folder.as_posix()}/count.txt"]')
     (toy.folder / "my solver.py").write_text(SOLVER + "open(sys.argv[3], 'a').write('1')")
-    [note] = load_study(toy.path).model().solve(DESIGN, F).notes
+    note = load_study(toy.path).model().solve(DESIGN, F).notes[-1]
     assert "count.txt changed during a solve" in note
 
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from femyield import InputError, load_study, new
-from femyield.fem.inputs import Boundary, Port
 from femyield.problem.distributions import LogNormal, Normal, Uniform
 from femyield.study.builtin import builtin_studies
 from femyield.study.copying import write_study
@@ -61,8 +60,10 @@ def test_every_table_arrives(path):
     assert study.checks.grid.tolist() == [6.5e6 + 1e5 * i for i in range(11)]
     assert (study.specifications[0].row, study.specifications[0].column) == (1, 0)
     assert (study.fem.metres, study.fem.mesh_size, study.fem.geometry) == (1e-6, 2, path.parent / "guide.geo")
-    assert study.fem.ports == (Port("in"), Port("out", "lumped", 75))
-    assert study.fem.boundaries == {"symmetry": Boundary("pmc"), "wall": Boundary("metal", Expression(5.8e7))}
+    assert [(port.name, port.type) for port in study.fem.ports] == [("in", "wave"), ("out", "lumped")]
+    assert study.fem.ports[1].impedance == 75
+    assert {name: wall.type for name, wall in study.fem.boundaries.items()} == {"symmetry": "pmc", "wall": "metal"}
+    assert study.fem.boundaries["wall"].conductivity == Expression(5.8e7)
     assert study.fem.materials["inlay"].eps_r({"p3": 0.5}) == 1.5
     assert study.parameter_units == {"length": "um", "etch": "um", "width": "um", "loss": "1"}
     assert (study.estimator.samples, study.center) == (100, {"length": (5, 14)})
@@ -120,7 +121,7 @@ def test_a_matrix_correlates_the_parameters_that_it_names(path):
         ("guide.geo", "guid.geo", "model.geometry", "did you mean 'guide.geo'"),
         ("mesh_size = 2", 'python = "m.py:f"', "model", "not geometry and python"),
         ("mesh_size = 2", "mesh_size = -2", "model.mesh_size", "more than 0"),
-        ("mesh_size = 2", "order = 3", "model.order", "1 or 2"),
+        ("mesh_size = 2", "order = 5", "model.order", "3 or 4"),
         ("mesh_size = 2", 'output = "a.s2p"', "model.output", "does not apply"),
         ('name = "out"', 'name = "in"', "model.ports", "twice"),
         ('"1 + p3"', '"1 + p33"', "model.materials.inlay.eps_r", "did you mean 'p3'"),
