@@ -16,6 +16,7 @@ import numpy as np
 from femyield.problem.parameters import ParameterSpace
 from femyield.problem.units import METRES, SPELLINGS
 from femyield.study.study import blaming
+from femyield.study.summary_rows import LABEL, are_summaries, refuse_unlabelled
 from femyield.support import limits
 from femyield.support.errors import InputError, suggestion
 from femyield.support.files import read_text
@@ -29,7 +30,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 def read_samples(
     path: str | os.PathLike[str], space: ParameterSpace, units: Mapping[str, str] | None = None
 ) -> np.ndarray:
-    """The designs, (rows, uncertain parameters), in the order of `space.names`. `units` are the parameters' own."""
+    """Return the designs, (rows, parameters), in the order of `space.names`. `units` are the parameters' own."""
     with blaming(os.fspath(path)):
         text = read_text(Path(path), limits.SAMPLE_BYTES)
         try:
@@ -39,7 +40,7 @@ def read_samples(
 
 
 def stray_notes(designs: np.ndarray, space: ParameterSpace) -> Iterator[str]:
-    """A warning for each column that is far from its parameter's range, as one in another unit would be."""
+    """Yield a warning for each column that is far from its parameter's range, as one in another unit would be."""
     lower, upper = space.extremes()
     stray = ((designs < lower - space.scales) | (designs > upper + space.scales)).sum(axis=0)
     for name, count, low, high in zip(space.names, stray, lower, upper, strict=True):
@@ -51,7 +52,7 @@ def stray_notes(designs: np.ndarray, space: ParameterSpace) -> Iterator[str]:
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that hold anything, with their line numbers."""
+    """Yield the rows that hold anything, with their line numbers."""
     lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
     if delimiter == " ":
         lines = (" ".join(line.split()) + "\n" for line in lines)
@@ -64,23 +65,36 @@ def _read(text: str, space: ParameterSpace, units: Mapping[str, str]) -> np.ndar
     columns = _columns(header, space, units, f"line {line}")
     width = max(index for index, cell in enumerate(header) if cell.strip()) + 1
     numbers = _Numbers()
-    values, count = array("d"), 0
+    others = [index for index in range(len(header)) if index not in columns.values()]
+    values, lines = array("d"), array("q")
+    labelled: dict[int, re.Match[str]] = {}
     for number, row in _rows(text, delimiter):
-        # A comment starts with #, but so do a spreadsheet's #N/A and #DIV/0!.
-        if number <= line or row == header or re.match(r"\s*#(?![A-Z/0]+[!?]?$)", row[0]):
+        if number <= line or row == header or _is_comment(row, columns):
             continue
-        if (count := count + 1) > limits.SAMPLES:
+        if len(lines) >= limits.SAMPLES:
             raise InputError(f"has more than the limit of {limits.SAMPLES:,} samples")
+        if label := next(
+            filter(None, (LABEL.fullmatch(row[index][:40]) for index in others if index < len(row))), None
+        ):
+            if not all(column < len(row) and _is_number(row[column]) for column in columns.values()):
+                continue
+            labelled[len(lines)] = label
         if len(row) > len(header) and "".join(row[len(header) :]).strip():
             advice = "; with decimal commas, separate the columns by semicolons" * (delimiter == ",")
             raise InputError(f"has {len(row)} values under a header of {width}{advice}", f"line {number}")
         if len(row) <= max(columns.values()):
             raise InputError(f"has {len(row)} values under a header of {width}", f"line {number}")
         values.extend([numbers.read(row[column], number, name) for name, column in columns.items()])
-    if not count:
-        raise InputError("has a header but no design")
-    table = np.frombuffer(values).reshape(count, len(columns))
-    numbers.settle(table, list(columns), space)
+        lines.append(number)
+    table = np.frombuffer(values).reshape(len(lines), len(columns))
+    with np.errstate(all="ignore"):
+        if not labelled:
+            refuse_unlabelled(table, lines)
+        elif are_summaries(labelled, table):
+            table = np.delete(table, list(labelled), axis=0)
+        if not len(table):
+            raise InputError("has a header but no design")
+        numbers.settle(table, list(columns), space)
     for name, column in zip(columns, table.T, strict=True):
         if name in space.constants and not np.allclose(column, space.constants[name], rtol=1e-6, atol=0):
             cause = f"differs from the study, where it is the constant {space.constants[name]:g}"
@@ -88,8 +102,19 @@ def _read(text: str, space: ParameterSpace, units: Mapping[str, str]) -> np.ndar
     return table[:, : len(space.names)].copy()
 
 
+def _is_comment(row: Sequence[str], columns: Mapping[str, int]) -> bool:
+    """A comment starts with #, but so do a spreadsheet's #N/A and #DIV/0!, and a part's number such as #12."""
+    first = row[0].strip()
+    if not first.startswith("#"):
+        return False
+    if 0 in columns.values():
+        return not re.fullmatch(r"#[A-Z/0]+[!?]?", first)
+    numbered = re.fullmatch(r"#\S.*", first) and len(row) > max(columns.values())
+    return not (numbered and any(_is_number(row[column]) for column in columns.values()))
+
+
 def _label(cell: str) -> str:
-    """A header's cell without the apostrophe that keeps it text, or the # of numpy.savetxt."""
+    """Return a header's cell without the apostrophe that keeps it text, or the # of numpy.savetxt."""
     return cell.strip().removeprefix("'").removeprefix("#").strip()
 
 
@@ -99,7 +124,7 @@ def _split_unit(cell: str) -> tuple[str, str | None]:
 
 
 def _matches(header: Sequence[str], name: str, names: Sequence[str]) -> list[int]:
-    """The columns that `name` may mean: by its spelling, else in any letter case, else with a unit after it."""
+    """Return the columns that `name` may mean: by its spelling, else in any letter case, else with a unit after it."""
     if exact := [index for index, cell in enumerate(header) if name in (cell.strip(), _label(cell))]:
         return exact
     free = [index for index, cell in enumerate(header) if _label(cell) not in names]
@@ -111,7 +136,7 @@ def _matches(header: Sequence[str], name: str, names: Sequence[str]) -> list[int
 
 
 def _find_header(text: str, names: Sequence[str]) -> tuple[str, int, list[str]]:
-    """The delimiter, line and cells of the row that names the most parameters. A title may name some too."""
+    """Return the delimiter, line and cells of the row that names the most parameters. A title may name some too."""
     best: tuple[str, int, list[str]] | None = None
     best_score = (0, False)
     for delimiter in _DELIMITERS:
@@ -137,7 +162,7 @@ def _find_header(text: str, names: Sequence[str]) -> tuple[str, int, list[str]]:
 
 
 def _columns(header: Sequence[str], space: ParameterSpace, units: Mapping[str, str], line: str) -> dict[str, int]:
-    """The column of each uncertain parameter, then of those constants that have one."""
+    """Return the column of each uncertain parameter, then of those constants that have one."""
     columns = {}
     for name in (names := [*space.names, *space.constants]):
         found = _matches(header, name, names)
