@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from femyield.api.preflight import preflight
 from femyield.evaluation.progress import Progress
 from femyield.geometry.morphing import MorphError
 from femyield.models.finite_elements.fem_model import FemModel
@@ -88,6 +89,7 @@ def check(study: Study | str | os.PathLike[str], *, progress: bool = True) -> Ch
     study = study if isinstance(study, Study) else load_study(study)
     found = Checkup(study.title, study.space.names, len(study.checks), study.estimator.method, warnings=study.warnings)
     with study.blamed(), Progress(progress) as display:
+        preflight(study)
         model = study.model()
         if not isinstance(model, FemModel):
             return found

@@ -96,3 +96,16 @@ class FunctionModel:
             raise InputError(f"{source.name}, line {error.lineno}: {error.msg}", KEY) from None
         exec(code, vars(module))
         return module
+
+
+@dataclass(frozen=True)
+class ImportOnly:
+    """Stands in for a function in a worker, to learn whether it imports without calling it."""
+
+    model: FunctionModel
+
+    def load(self) -> None:
+        self.model.load()
+
+    def solve(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> Solution:
+        return Solution(np.zeros((len(frequencies), 1, 1), dtype=complex))
