@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import json
 import os
+import socket
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
+import psutil
 from filelock import FileLock, Timeout
 
 from femyield.evaluation.store import Store
 from femyield.support.errors import InputError, RunError
-from femyield.support.files import make_folder
+from femyield.support.files import has_locks, make_folder
 
 STORE = "evaluations.sqlite"
 OUTPUTS = ("result.json", "samples.csv", "report.html")
@@ -41,11 +43,11 @@ class Owner:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The system drops the lock with the process, so a killed run leaves none behind."""
+    """Hold a folder against other runs. The system drops the lock with the process, so a killed run leaves none."""
     make_folder(folder)
     with ExitStack() as stack:
         try:
-            stack.enter_context(FileLock(folder / ".lock", timeout=0))
+            stack.enter_context(FileLock(folder / ".lock", timeout=0) if has_locks(folder) else _marked(folder))
         except Timeout:
             raise RunError(f"{folder} is in use by another run: wait for it to end, or choose another --out") from None
         except OSError as error:
@@ -54,8 +56,27 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
+def _marked(folder: Path) -> Iterator[None]:
+    """In place of a lock, keep a file that names this process. One that names a dead process here is taken over."""
+    marker, here = folder / ".running", socket.gethostname()
+    with suppress(FileNotFoundError):
+        host, _, pid = marker.read_text(errors="replace").rpartition(" ")
+        if host == here and pid.isdecimal() and not psutil.pid_exists(int(pid)):
+            marker.unlink()
+    try:
+        with marker.open("x") as file:
+            file.write(f"{here} {os.getpid()}")
+    except FileExistsError:
+        raise RunError(f"{folder} is in use by another run. If that run has ended, delete {marker}") from None
+    try:
+        yield
+    finally:
+        marker.unlink(missing_ok=True)
+
+
+@contextmanager
 def claimed(folder: Path, owner: Owner, overwrite: bool) -> Iterator[Store]:
-    """The store of a locked folder. Overwriting keeps it too: other models' results do no harm there."""
+    """Yield the store of a locked folder. Overwriting keeps it too: other models' results do no harm there."""
     advice = "choose another --out, or replace its results with --overwrite"
     present = [name for name in OUTPUTS if os.path.lexists(folder / name)]
     if present and not overwrite and not (folder / STORE).exists():

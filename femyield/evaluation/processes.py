@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 
@@ -13,13 +14,15 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"
 
 
 def peak_memory() -> int:
-    """The most bytes that this process has held, and the largest of its children."""
+    """Return the most bytes that this process has held, plus those of the largest of its children."""
     if sys.platform == "win32":
         return int(psutil.Process().memory_info().peak_wset)
     import resource
 
-    peak = sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return peak if sys.platform == "darwin" else peak * 1024
+    own, children = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    with suppress(OSError, IndexError):  # Linux starts a new process's ru_maxrss at its parent's, and VmHWM at zero
+        own = int(Path("/proc/self/status").read_bytes().partition(b"VmHWM:")[2].split()[0])
+    return (own + children) * (1 if sys.platform == "darwin" else 1024)
 
 
 def set_threads(threads: int) -> None:

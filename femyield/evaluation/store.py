@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import sqlite3
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ import numpy as np
 
 from femyield.problem.model import Solution
 from femyield.support.errors import InputError, RunError
+from femyield.support.files import has_locks
 
 FORMAT = 1
 DURABLE_SECONDS = 0.1
@@ -38,10 +40,14 @@ PRAGMA user_version = {FORMAT};
 COMMIT;
 """
 _ROW = "frequencies, ports, s, impedances, noise, notes"
+_WITHOUT_SHARED_MEMORY = (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PROTOCOL)
+"""How SQLite fails on a file system that cannot hold a write-ahead log."""
+_TURN = threading.RLock()
+"""A run's threads each open the store. Where files have no locks, this keeps their statements apart."""
 
 
 def design_text(parameters: Mapping[str, float]) -> str:
-    """A design as the store keys it: exact, and the same in any order."""
+    """Return a design as the store keys it: exact, and the same in any order."""
     return json.dumps({name: parameters[name] + 0.0 for name in sorted(parameters)})
 
 
@@ -53,14 +59,31 @@ class Store:
         self._name = str(path or ":memory:")
         self._durable = False
         with self._guarded():
-            self._db = sqlite3.connect(self._name, isolation_level=None)
+            if path is not None and not has_locks(path.parent):
+                self._connect(f"{path.absolute().as_uri()}?vfs=unix-none", shared_memory=False)
+                return
+            address = ":memory:" if path is None else path.absolute().as_uri()
             try:
-                self._open()
-            except (sqlite3.Error, InputError):
-                self._db.close()
-                raise
+                self._connect(address, shared_memory=True)
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode & 0xFF not in _WITHOUT_SHARED_MEMORY:
+                    raise
+                self._connect(address, shared_memory=False)
 
-    def _open(self) -> None:
+    def _connect(self, address: str, shared_memory: bool) -> None:
+        """A write-ahead log is the faster, but needs memory that the file system maps for all who open the file."""
+        self._db = sqlite3.connect(address, isolation_level=None, uri=True)
+        try:
+            if not shared_memory:  # only so can a store that has such a log be opened without it
+                self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+            self._open("WAL" if shared_memory else "DELETE")
+            self._db.execute("PRAGMA locking_mode = NORMAL")
+            self._db.execute("SELECT 1 FROM facts").fetchall()  # which maps the memory, or lets go of the lock
+        except (sqlite3.Error, InputError):
+            self._db.close()
+            raise
+
+    def _open(self, journal: str) -> None:
         (version,) = self._db.execute("PRAGMA user_version").fetchone()
         if version > FORMAT:
             raise InputError(
@@ -68,7 +91,7 @@ class Store:
             )
         if not version and self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
             raise InputError("is a database of another program", file=self._name)
-        self._db.execute("PRAGMA journal_mode = WAL")
+        self._db.execute(f"PRAGMA journal_mode = {journal}")
         self._db.execute("PRAGMA synchronous = NORMAL")
         if not version:
             self._db.executescript(_SCHEMA)
@@ -76,7 +99,8 @@ class Store:
     @contextmanager
     def _guarded(self) -> Iterator[None]:
         try:
-            yield
+            with _TURN:
+                yield
         except sqlite3.Error as error:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
             if code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
@@ -108,7 +132,7 @@ class Store:
         )
 
     def find(self, model: str, design: str, frequencies: np.ndarray) -> Solution | None:
-        """What is stored at ascending `frequencies`, with NaN at the others; None if there is nothing."""
+        """Return what is stored at ascending `frequencies`, with NaN at the others; None if there is nothing."""
         rows = self._query(
             f"SELECT {_ROW} FROM solves WHERE digest = ? AND lowest <= ? AND highest >= ? AND model = ? AND design = ? "
             "ORDER BY id",
@@ -120,7 +144,7 @@ class Store:
         return found
 
     def until(self, horizon: int, model: str, frequencies: np.ndarray) -> dict[str, Solution]:
-        """`find` for every design, as the store stood at `horizon`, oldest first."""
+        """Return `find` for every design, as the store stood at `horizon`, oldest first."""
         found: dict[str, Solution] = {}
         statement = f"SELECT design, {_ROW} FROM solves WHERE id <= ? AND model = ? ORDER BY id"
         with self._guarded():
@@ -130,7 +154,7 @@ class Store:
         return found
 
     def horizon(self, run: str) -> int:
-        """The last result that was there when the run with this signature first began."""
+        """Return the last result that was there when the run with this signature first began."""
         self._query("INSERT OR IGNORE INTO runs SELECT ?, coalesce(max(id), 0) FROM solves", run)
         return int(self._query("SELECT horizon FROM runs WHERE signature = ?", run)[0][0])
 
@@ -139,7 +163,7 @@ class Store:
         self._query("INSERT OR REPLACE INTO failures VALUES (?, ?, ?, ?, ?, ?)", *values)
 
     def failures(self, run: str, model: str) -> dict[tuple[str, bytes], tuple[str, str]]:
-        """The cause and log of each failed request of a run, by design and packed frequencies."""
+        """Return the cause and log of each failed request of a run, by design and packed frequencies."""
         rows = self._query(
             "SELECT design, frequencies, cause, log FROM failures WHERE run = ? AND model = ?", run, model
         )
@@ -160,7 +184,7 @@ class Store:
 
 
 def _digest(model: str, design: str) -> int:
-    """A short index key. Lookups compare the texts too, so a collision costs only time."""
+    """Return a short index key. Lookups compare the texts too, so a collision costs only time."""
     return int.from_bytes(hashlib.blake2b((model + design).encode(), digest_size=8).digest(), signed=True)
 
 
@@ -169,7 +193,7 @@ def _pack(values: np.ndarray, dtype: str) -> bytes:
 
 
 def _merged(found: Solution | None, row: tuple, wanted: np.ndarray) -> Solution | None:
-    """`found`, with its gaps filled from a row."""
+    """Return `found`, with its gaps filled from a row."""
     packed, ports, packed_s, packed_impedances, noise, notes = row
     stored = np.frombuffer(packed, "<f8")
     source = np.minimum(np.searchsorted(stored, wanted), len(stored) - 1)

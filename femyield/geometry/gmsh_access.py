@@ -51,7 +51,7 @@ def _imported() -> Any:
         import gmsh
     except ModuleNotFoundError as error:
         raise RunError(
-            "gmsh is not installed, and PyPI has no build for ARM Linux. Run ./start, which takes Debian's "
+            "gmsh is not installed, and PyPI has no build for ARM Linux. Run ./start, which takes Debian 13's "
             "python3-gmsh, or install conda-forge's python-gmsh"
         ) from error
     except OSError as error:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import codecs
 import os
+import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,7 +24,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """A file's content, if it has at most `limit` bytes."""
+    """Return a file's content, if it has at most `limit` bytes."""
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -43,7 +45,7 @@ def read_text(path: Path, limit: int = 2**30) -> str:
 
 
 def decode(data: bytes, file: str) -> str:
-    """The text of `read_text`, from bytes."""
+    """Return the text of `read_text`, from bytes."""
     for encoding in _encodings(data):
         with suppress(UnicodeDecodeError):
             text = data.decode(encoding)
@@ -68,7 +70,7 @@ def _encodings(data: bytes) -> tuple[str, ...]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is whole and on the disk."""
+    """Yield a file that takes the place of `path` once it is whole and on the disk."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("wb") as file:
@@ -86,6 +88,22 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 def write_atomically(path: Path, content: str | bytes) -> None:
     with replacing(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)
+
+
+def has_locks(folder: Path) -> bool:
+    """Return False if a folder's file system refuses locks, as NFS and Lustre do when mounted without them."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with suppress(OSError), tempfile.TemporaryFile(dir=folder) as probe:  # a write will name what is wrong there
+        try:
+            for lock in (fcntl.flock, fcntl.lockf):  # the folder's kind, and SQLite's
+                lock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                lock(probe, fcntl.LOCK_UN)
+        except OSError:
+            return False
+    return True
 
 
 def make_folder(path: Path) -> None:

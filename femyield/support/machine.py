@@ -4,30 +4,57 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import psutil
 
 _CGROUP = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_MEMORY_FILES = (("memory.max", "anon"), ("memory.high", "anon"), ("memory.limit_in_bytes", "total_rss"))
+"""Each limit of version 2 and 1, and what counts against it in memory.stat: the kernel gives cached files back."""
 
 
 def allowed_cores() -> int:
-    """The cores of this process's affinity, within its container's quota."""
+    """Return the cores of this process's affinity, within the quotas of its container or batch job."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, (_CGROUP / "cpu.max").read_text().split())
-        cores = min(cores, math.ceil(quota / period))
+    for group in _control_groups("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):  # no limit is "max" in version 2, and -1 in version 1
+                quota, period = map(int, " ".join((group / name).read_text() for name in names).split())
+                cores = min(cores, math.ceil(quota / period)) if quota > 0 else cores
     return cores
 
 
 def available_memory() -> int:
-    """Bytes, within the limits of the container and of this process."""
+    """Return the free bytes, within the limits of this process and of its container or batch job."""
     available = int(psutil.virtual_memory().available)
-    with suppress(OSError, ValueError, KeyError):
-        # The kernel gives cached files back on demand, so only anonymous memory counts as used.
-        used = dict(line.split() for line in (_CGROUP / "memory.stat").read_text().splitlines())["anon"]
-        available = min(available, int((_CGROUP / "memory.max").read_text()) - int(used))
+    for group in _control_groups("memory"):
+        for name, usage in _MEMORY_FILES:
+            with suppress(OSError, ValueError):
+                limit = int((group / name).read_text())
+                available = min(available, limit - _used(group, usage))
     if hasattr(psutil, "RLIMIT_AS") and (limit := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
         available = min(available, limit - psutil.Process().memory_info().vms)
     return max(available, 0)
+
+
+def _used(group: Path, usage: str) -> int:
+    with suppress(OSError, ValueError, KeyError):
+        return int(dict(line.split() for line in (group / "memory.stat").read_text().splitlines())[usage])
+    return 0
+
+
+def _control_groups(controller: str) -> Iterator[Path]:
+    """Yield the folders of this process's control group and of all above it, for each one's limit holds."""
+    lines = ["0::/"]
+    with suppress(OSError, ValueError):
+        lines = _MEMBERSHIP.read_text().splitlines()
+    for line in lines:
+        controllers, _, name = line.partition(":")[2].partition(":")
+        if controllers and controller not in controllers.split(","):
+            continue
+        # A container sees its own group at the root, whatever the name says.
+        path = PurePosixPath(name.lstrip("/"))
+        yield from (_CGROUP / (controller if controllers else "") / level for level in (path, *path.parents))
