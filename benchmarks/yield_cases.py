@@ -6,7 +6,7 @@ import os
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +32,7 @@ class Case:
     response: Response
     cost: Cost = "sweep"
 
-    @property
+    @cached_property
     def checks(self) -> Checks:
         return Checks.of(self.specifications)
 
@@ -65,7 +65,8 @@ class CountingOracle:
 
     def __init__(self, case: Case, budget: float = np.inf) -> None:
         self.case, self.cost, self.checks, self.budget = case, case.cost, case.checks, budget
-        self.spent = 0
+        self.cost = self.cost if self.checks.pointwise else "sweep"
+        self.spent = self.checks.surveyed
         self.batches: list[np.ndarray] = []
         self.earlier = np.empty((0, len(case.space.names))), np.empty((0, len(self.checks)), dtype=complex)
 

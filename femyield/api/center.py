@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
+from femyield.api.bands import with_surveyed_bands
 from femyield.api.run import command_line, with_batches
 from femyield.api.session import open_session
 from femyield.results.analysis.spread import spread
@@ -81,13 +82,16 @@ def center(
     ) as held:
         from femyield.estimators.centering import search
 
+        study = with_surveyed_bands(held, study)
         held.progress.stage("centring")
-        oracle = held.oracle(f"center {sorted(study.center.items())} {settings.key}", settings.max_evaluations)
+        oracle = held.oracle(
+            f"center {sorted(study.center.items())} {settings.key}", settings.max_evaluations, study=study
+        )
         found = search.center(oracle, study.space, study.center, settings)
         write_study(study, folder / study_file, found.nominal)
 
         # All that was spent before the confirmation is its training.
-        online = found.after.offline + found.after.online
+        online = found.after.offline + found.after.online - study.checks.surveyed
         offline = found.evaluations - online
         warnings = tuple(dict.fromkeys((*found.warnings, *found.after.warnings)))
         centred = replace(study, space=found.space)

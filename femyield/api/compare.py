@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from femyield.api.bands import with_surveyed_bands
 from femyield.api.run import read_designs, with_batches
 from femyield.api.session import open_session
 from femyield.estimators.catalogue import METHODS
@@ -93,5 +94,9 @@ def compare(
     designs = read_designs(study, sample_file, samples)
 
     with open_session(study, out, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress) as held:
-        results = {name: held.estimate(each, designs, share=False, mesh_check=False) for name, each in variants.items()}
+        study = with_surveyed_bands(held, study)
+        results = {
+            name: held.estimate(replace(study, estimator=each.estimator), designs, share=False, mesh_check=False)
+            for name, each in variants.items()
+        }
     return Comparison(results, reference=max(results, key=list(METHODS).index))

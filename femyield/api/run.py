@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from femyield.api.bands import with_surveyed_bands
 from femyield.api.session import open_session
 from femyield.results.record import Result
 from femyield.study.loading import load_study
@@ -101,6 +102,7 @@ def run(
     command = command_line("run", study, **settings | files)
 
     with open_session(study, out, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress) as held:
+        study = with_surveyed_bands(held, study)
         result = held.estimate(study, designs, training, retry_failed=retry_failed, mesh_check=mesh_check)
         result = replace(result, provenance=replace(result.provenance, command=command))
         held.save(result)

@@ -13,9 +13,9 @@ import numpy as np
 from femyield.evaluation.jobs import Fault, Job, Outcome, Pool
 from femyield.evaluation.progress import Progress
 from femyield.evaluation.store import Store, design_text
-from femyield.problem.model import Failure, Model, Solution
+from femyield.problem.model import Cost, Failure, Model, Solution
 from femyield.problem.specifications.checks import Checks
-from femyield.problem.specifications.specification import Specification
+from femyield.problem.specifications.quantity import Quantity
 from femyield.support.errors import FemyieldError, InputError, RunError
 
 FAILURES_AT_START = 2
@@ -33,11 +33,13 @@ class Request(NamedTuple):
 
     @classmethod
     def at_checks(cls, parameters: dict[str, float], checks: Checks) -> Request:
-        return cls(parameters, checks.grid, (checks.at, checks.rows, checks.columns), checks.specification)
+        at, rows, columns, specifications = checks.needed
+        return cls(parameters, checks.grid, (at, rows, columns), specifications)
 
     @classmethod
     def extra(cls, parameters: dict[str, float], frequencies: np.ndarray, checks: Checks) -> Request:
-        return cls(parameters, frequencies, (slice(None), checks.rows[:1], checks.columns[:1]))
+        _, rows, columns, _ = checks.needed[:, :1]
+        return cls(parameters, frequencies, (slice(None), rows, columns))
 
     def fault(self, s: np.ndarray) -> Fault | None:
         """What is wrong with `s` as an answer."""
@@ -52,7 +54,7 @@ class Request(NamedTuple):
         except IndexError:
             entry = int(np.argmax(np.maximum(rows, columns)))
             cause, key = f"{{}} needs a port that is not there: the model has {s.shape[1]}", ".quantity"
-        quantity = Specification(int(rows[entry]), int(columns[entry]), ()).quantity
+        quantity = Quantity.entry(int(rows[entry]), int(columns[entry])).name
         index = 0 if self.specifications is None else self.specifications[entry]
         return Fault(cause.format(quantity), "input", f"specs[{index}]{key}")
 
@@ -64,6 +66,8 @@ class Ledger:
     signature: str
     replayed: dict[tuple[str, bytes], tuple[str, str]]
     """Its recorded failures. They are not tried again, so that a resumed run takes the same course."""
+    cost: Cost = "sweep"
+    """What the run counts as one evaluation."""
     reused: int = 0
     noise: float = 0.0
     notes: Counter[str] = field(default_factory=Counter)
@@ -95,8 +99,8 @@ class Dispatcher:
         self._proven = False
         self._early: list[tuple[_Task, Fault]] = []
 
-    def ledger(self, signature: str) -> Ledger:
-        return Ledger(signature, self.store.failures(signature, self._fingerprint))
+    def ledger(self, signature: str, cost: Cost | None = None) -> Ledger:
+        return Ledger(signature, self.store.failures(signature, self._fingerprint), cost or self.model.cost)
 
     def solve(
         self, requests: Iterable[Request], size: int, ledger: Ledger, trial: Request | None = None
@@ -140,7 +144,7 @@ class Dispatcher:
         found = self.store.find(self._fingerprint, design, frequencies)
         if found is None:
             return _Task(index, request, design, frequencies, stored=False)
-        charge = len(frequencies) if self.model.cost == "frequency" else 1
+        charge = len(frequencies) if ledger.cost == "frequency" else 1
         if request.fault(found.s) is None:
             self._proven = True
             ledger.reused += charge * (request.specifications is not None)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +14,15 @@ from femyield.evaluation.dispatch import Dispatcher, Request
 from femyield.problem.model import Cost, Solution
 from femyield.problem.parameters import ParameterSpace
 from femyield.problem.specifications.checks import Checks
+
+SWEEPS_AT_ONCE = 64
+"""The solves whose checks are read together: reading a band costs much the same for one as for all of these."""
+ROUGH = "A sweep changes faster than its band's grid shows, so a narrow peak may have gone unseen"
+
+Key = tuple[tuple[float, ...], int | None]
+"""A design, and the index of the frequency to solve it at, or None for all."""
+Found = tuple[Key, np.ndarray | slice, np.ndarray]
+"""What was solved, the checks that it gave, and their values."""
 
 
 class Evaluator:
@@ -26,16 +37,17 @@ class Evaluator:
         budget: int | None = None,
         share: bool = True,
     ) -> None:
-        self.cost: Cost = dispatcher.model.cost
+        self.cost: Cost = dispatcher.model.cost if checks.pointwise else "sweep"
         self.checks = checks
-        self.spent = 0
+        self.spent = checks.surveyed
         self.inherited = 0
         """The designs that `known` has handed out."""
-        self.ledger = dispatcher.ledger(signature)
+        self.ledger = dispatcher.ledger(signature, self.cost)
         self._dispatcher, self._space = dispatcher, space
         self._budget = math.inf if budget is None else budget
         self._horizon = dispatcher.store.horizon(signature) if share else 0
         self._trial = Request.at_checks(space.design(space.nominal), checks)
+        self._single: dict[int | None, tuple[Checks, np.ndarray, Request]] = {}
 
     @property
     def remaining(self) -> float:
@@ -48,30 +60,52 @@ class Evaluator:
     def evaluate(self, designs: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
         checks = self.checks
         points = np.asarray(at).tolist() if at is not None and self.cost == "frequency" else [None] * len(designs)
-        places: dict[tuple[tuple[float, ...], int | None], list[int]] = {}
+        places: dict[Key, list[int]] = {}
         for row, key in enumerate(zip(map(tuple, designs.tolist()), points, strict=True)):
             places.setdefault(key, []).append(row)
         asked = list(places)
         self.spent += len(asked) * (len(checks.grid) if self.cost == "frequency" and at is None else 1)
 
         values = np.full((len(designs), len(checks)), complex(np.nan, np.nan))
-        requests = (self._parts[point][1]._replace(parameters=self._space.design(design)) for design, point in asked)
-        for index, solution in self._dispatcher.solve(requests, len(asked), self.ledger, self._trial):
-            columns, request = self._parts[asked[index][1]]
-            for row in places[asked[index]]:
-                values[row, columns] = solution.s[request.needed]
+        found = self._solve_whole(asked, checks) if points[:1] == [None] else self._solve_single(asked)
+        for key, columns, picked in found:
+            for row in places[key]:
+                values[row, columns] = picked
         return values
 
-    @cached_property
-    def _parts(self) -> dict[int | None, tuple[np.ndarray, Request]]:
-        """For each point of the grid, and for all (None): its checks, and a request for them that lacks a design."""
-        checks = self.checks
-        parts: dict[int | None, tuple[np.ndarray, Request]] = {None: (np.arange(len(checks)), self._trial)}
-        for point in range(len(checks.grid) * (self.cost == "frequency")):
-            own = np.flatnonzero(checks.at == point)
-            needed = np.zeros_like(own), checks.rows[own], checks.columns[own]
-            parts[point] = own, Request({}, checks.grid[point : point + 1], needed, checks.specification[own])
-        return parts
+    def _solve_single(self, asked: list[Key]) -> Iterator[Found]:
+        """Solve each design at one frequency."""
+        for point in {point for _, point in asked if point is not None} - self._single.keys():
+            own = self.checks.at_frequency(point)
+            self._single[point] = own, np.flatnonzero(self.checks.at == point), self._request_at(point)
+        requests = (self._single[point][2]._replace(parameters=self._space.design(design)) for design, point in asked)
+        for index, solution in self._dispatcher.solve(requests, len(asked), self.ledger, self._trial):
+            own, columns, _ = self._single[asked[index][1]]
+            yield asked[index], columns, own.pick(solution.s)
+
+    def _request_at(self, point: int) -> Request:
+        """A request for the checks at one index into the grid. It lacks a design."""
+        at, rows, columns, specifications = self.checks.needed[:, self.checks.needed[0] == point]
+        return Request({}, self.checks.grid[point : point + 1], (0 * at, rows, columns), specifications)
+
+    def _solve_whole(self, asked: list[Key], checks: Checks) -> Iterator[Found]:
+        """Solve each design at every frequency, and once more on the finest grid if its sweep is too rough."""
+        requests = (Request.at_checks(self._space.design(design), checks) for design, _ in asked)
+        answers = self._dispatcher.solve(requests, len(asked), self.ledger, self._trial)
+        rough, ports = [], checks.ports
+        while batch := [(index, each.s[:, :ports, :ports]) for index, each in islice(answers, SWEEPS_AT_ONCE)]:
+            indices, s = np.array([index for index, _ in batch]), np.array([s for _, s in batch])
+            rough += indices[checks.too_rough(s)].tolist()
+            yield from (
+                (asked[index], slice(None), values) for index, values in zip(indices, checks.pick(s), strict=True)
+            )
+        finer = bool(rough) and len(checks.finest.grid) > len(checks.grid)
+        again = [asked[index] for index in sorted(rough)[: int(min(len(rough), self.remaining)) * finer]]
+        if len(rough) > len(again):
+            self.ledger.notes[ROUGH] += len(rough) - len(again)
+        if again:
+            self.spent += len(again)
+            yield from self._solve_whole(again, checks.finest)
 
     def probe(self, design: np.ndarray, frequencies: np.ndarray) -> np.ndarray | None:
         self.spent += len(frequencies) if self.cost == "frequency" else 1
@@ -91,12 +125,14 @@ class Evaluator:
     @cached_property
     def _known(self) -> tuple[np.ndarray, np.ndarray]:
         space, checks, dispatcher = self._space, self.checks, self._dispatcher
-        ports = max(checks.rows.max(), checks.columns.max()) + 1
+        ports = checks.ports
         designs, values = [], []
         for text, solution in dispatcher.store.until(self._horizon, dispatcher.model.fingerprint, checks.grid).items():
             stored = json.loads(text)
             design = [stored.get(name, math.nan) for name in space.names]
             if space.design(design) != stored or solution.s.shape[1] < ports:
+                continue
+            if checks.too_rough(solution.s[None])[0]:
                 continue
             if (finite := np.isfinite(picked := checks.pick(solution.s))).any():
                 designs.append(design)

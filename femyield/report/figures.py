@@ -27,9 +27,9 @@ def figures(result: Result) -> Mapping[str, Figure]:
     Returns
     -------
     mapping of str to matplotlib.figure.Figure
-        The names are "device", "specification-1", "specification-2", …, an entry of S such as "S21" for all its
-        specifications together, "rejections", "samples", "samples-2", "tolerances", "means", "cost" and "centering".
-        Those that do not apply to the result are left out.
+        The names are "device", "specification-1", "specification-2", …, "specification-1-2" for a specification's
+        second kind of limit, a quantity such as "S21" for all its limits in dB together, "rejections", "samples",
+        "samples-2", "tolerances", "means", "cost" and "centering". Those that do not apply are left out.
 
     Examples
     --------
@@ -64,11 +64,17 @@ class Figures(Mapping[str, Figure]):
 
 
 def by_quantity(result: Result) -> dict[str, list[int]]:
-    """The specifications on each entry of S."""
+    """The specifications with limits in dB on each quantity, which share a figure."""
     groups: dict[str, list[int]] = {}
     for index, specification in enumerate(result.specifications):
-        groups.setdefault(specification.quantity, []).append(index)
+        if (specification.min_db, specification.max_db) != (None, None):
+            groups.setdefault(specification.quantity, []).append(index)
     return groups
+
+
+def limit_figure(index: int, which: int = 0) -> str:
+    """The name of the figure of one limit of one specification."""
+    return f"specification-{index + 1}" + f"-{which + 1}" * (which > 0)
 
 
 def _makers(findings: Findings) -> Iterator[tuple[str, Callable[[], Figure]]]:
@@ -79,8 +85,9 @@ def _makers(findings: Findings) -> Iterator[tuple[str, Callable[[], Figure]]]:
         yield "device", partial(device_figure, result.parts, result.length_unit)
     for quantity, indices in by_quantity(result).items():
         yield quantity, partial(response_figure, result, indices)
-    for index in range(len(result.specifications)):
-        yield f"specification-{index + 1}", partial(response_figure, result, [index])
+    for index, specification in enumerate(result.specifications):
+        for which in range(len(specification.limits)):
+            yield limit_figure(index, which), partial(response_figure, result, [index], which)
     yield "rejections", partial(rejections_figure, result, findings.rejections)
     if leading := findings.leading:
         yield "samples", partial(samples_figure, result, leading[:2])

@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from femyield.report import wording
-from femyield.report.figures import Figures, by_quantity
+from femyield.report.figures import Figures, by_quantity, limit_figure
 from femyield.report.findings import Findings
 from femyield.report.sample_plots import MOST_POINTS
 from femyield.report.style import svg
@@ -19,7 +19,7 @@ from femyield.results.folder import read_result
 from femyield.results.record import Result
 from femyield.support.files import make_folder, write_atomically
 
-_MOST_RESPONSES = 8
+_MOST_RESPONSES = 12
 
 
 def render_report(result: Result) -> str:
@@ -78,6 +78,7 @@ def _render(template: str, result: Result) -> str:
         figures=figures,
         drawing=lambda name: Markup(svg(figures[name], name)),  # Matplotlib has escaped its text
         say=wording,
+        most_responses=_MOST_RESPONSES,
         responses=_responses(findings),
         correlations=_correlations(result),
         deciding_frequencies=_deciding_frequencies(findings),
@@ -88,12 +89,18 @@ def _render(template: str, result: Result) -> str:
 
 
 def _responses(findings: Findings) -> list[str]:
-    """A figure for each entry of S, and close-ups where it has several specifications: those that reject most."""
-    groups, rejected = by_quantity(findings.result), findings.rejections.by_specification
-    names = sorted(groups, key=lambda quantity: -rejected[groups[quantity]].sum())[:_MOST_RESPONSES]
-    shared = [index for quantity in names if len(groups[quantity]) > 1 for index in groups[quantity]]
+    """One figure for each quantity's limits in dB and for each other limit, then close-ups: those that reject most."""
+    result, rejected = findings.result, findings.rejections.by_specification
+    groups = by_quantity(result)
+    in_db = {index for indices in groups.values() for index in indices}
+    for index, specification in enumerate(result.specifications):
+        groups |= {limit_figure(index, which): [index] for which in range(index in in_db, len(specification.limits))}
+    names = sorted(groups, key=lambda name: -rejected[groups[name]].sum())[:_MOST_RESPONSES]
+    shared = [index for name in names if len(groups[name]) > 1 for index in groups[name]]
     close_ups = sorted(shared, key=lambda index: -rejected[index])[: _MOST_RESPONSES - len(names)]
-    return [name for name in groups if name in names] + [f"specification-{index + 1}" for index in sorted(close_ups)]
+    return sorted((name for name in groups if name in names), key=lambda name: groups[name][0]) + [
+        limit_figure(index) for index in sorted(close_ups)
+    ]
 
 
 def _correlations(result: Result) -> list[tuple[str, str, float]]:

@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from femyield.problem.units import HERTZ
 from femyield.report import wording
-from femyield.report.style import BLUE, GREEN, GREY, INK, PURPLE, SKY, VERMILION, canvas, legend, parameter_label
+from femyield.report.style import BLUE, GREEN, GREY, INK, PURPLE, SKY, VERMILION, canvas, legend, parameter_label, short
 from femyield.results.analysis.rejections import Rejections
 from femyield.results.record import Result
 
@@ -47,7 +47,7 @@ def rejections_figure(result: Result, counts: Rejections) -> Figure:
                 y = np.repeat(heights[member], 3)
                 axes.fill_between(x, 0, y, color=colour, alpha=alpha, lw=0, rasterized=len(x) > 1000)
         if apart:
-            entries.append((Patch(color=colour), wording.specification(result, index, band=False)))
+            entries.append((Patch(color=colour), short(wording.title(result, index), 28)))
     if counts.failing is not None and (counts.failing > counts.deciding).any():
         colour = GREY if apart else VERMILION
         entries += [(Patch(color=colour, alpha=0.3, lw=0), "fail here"), (Patch(color=colour), "fail worst here")]
@@ -105,7 +105,7 @@ def samples_figure(result: Result, names: Sequence[str]) -> Figure:
         star: dict[str, Any] = {"marker": "*", "ms": 13, "mfc": "white", "mec": INK, "mew": 1.1, "ls": ""}
         entries.append((axes.plot(*result.space.nominal[columns], **star)[0], "nominal"))
     axes.set_xlabel(parameter_label(result, names[0]))
-    axes.set_ylabel(parameter_label(result, names[1]) if len(names) > 1 else "Least margin to a limit, in |S|")
+    axes.set_ylabel(parameter_label(result, names[1]) if len(names) > 1 else "Least margin to a limit")
     axes.locator_params(nbins=6)
     legend(axes, entries, columns=4)
     return figure

@@ -10,13 +10,11 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from femyield.results.record import Result
-from femyield.support.constants import to_db
 
 BLUE, SKY, GREEN, YELLOW = "#0072b2", "#56b4e9", "#009e73", "#f0e442"
 ORANGE, VERMILION, PURPLE = "#e69f00", "#d55e00", "#cc79a7"
@@ -89,10 +87,6 @@ def short(text: str, most: int = 24) -> str:
 def parameter_label(result: Result, name: str) -> str:
     unit = result.parameter_units.get(name)
     return f"{short(name, 32)} ({short(unit, 10)})" if unit else short(name, 32)
-
-
-def decibels(magnitude: np.ndarray) -> np.ndarray:
-    return to_db(np.maximum(np.abs(magnitude), 1e-10))
 
 
 def svg(figure: Figure, name: str = "figure") -> str:

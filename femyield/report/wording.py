@@ -9,6 +9,7 @@ import numpy as np
 
 from femyield.problem.estimate import DecidedBy
 from femyield.problem.intervals import Z95
+from femyield.problem.specifications.limit import Limit
 from femyield.problem.units import HERTZ
 from femyield.report.findings import Findings
 from femyield.results.analysis.sensitivity import Tightening
@@ -74,20 +75,60 @@ def frequency(result: Result, hertz: float) -> str:
     return f"{hertz / HERTZ[result.frequency_unit]:.6g}{_SPACE}{result.frequency_unit}"
 
 
-def specification(result: Result, index: int, band: bool = True) -> str:
+def rule(result: Result, index: int, which: int | None = None, band: bool = True) -> str:
+    """One limit of a specification, or all of them, and with `band` its frequencies."""
     spec = result.specifications[index]
-    text = f"|{spec.quantity}|"
-    if spec.min_db is not None:
-        text = f"{text} ≥ {number(spec.min_db)}" if spec.max_db is None else f"{number(spec.min_db)} ≤ {text}"
-    if spec.max_db is not None:
-        text += f" ≤ {number(spec.max_db)}"
-    text += f"{_SPACE}dB"
+    text = " and ".join(
+        _limit(each, spec.quantity) for each in (spec.limits if which is None else [spec.limits[which]])
+    )
     if not band:
         return text
     start, stop = min(spec.frequencies), max(spec.frequencies)
     if start == stop:
         return f"{text} at {frequency(result, stop)}"
     return f"{text}, {start / HERTZ[result.frequency_unit]:.6g} to {frequency(result, stop)}"
+
+
+def _limit(limit: Limit, quantity: str) -> str:
+    low, high = (
+        " … ".join(map(number, level)) if isinstance(level, tuple) else None if level is None else number(level)
+        for level in (limit.low, limit.high)
+    )
+    label, unit = limit.label.format(quantity), _SPACE * limit.unit.isalpha() + limit.unit
+    if high is None:
+        return f"{label} ≥ {low}{unit}"
+    return f"{'' if low is None else f'{low} ≤ '}{label} ≤ {high}{unit}"
+
+
+def specification(result: Result, index: int, which: int | None = None, band: bool = True) -> str:
+    """As `rule`, with the specification's name if it has one."""
+    name, text = result.specifications[index].name, rule(result, index, which, band)
+    return f"{name} ({text})" if name else text
+
+
+def title(result: Result, index: int) -> str:
+    """A specification's name, or else its limits."""
+    return result.specifications[index].name or rule(result, index, band=False)
+
+
+def at_check(result: Result, check: int) -> str:
+    """One check's limit, and where it holds."""
+    index, which = int(result.checks.specification[check]), int(result.checks.limit[check])
+    spec = result.specifications[index]
+    if spec.limits[which].peak_to_peak:
+        return specification(result, index, which)
+    place = f"{'near' if spec.band else 'at'} {frequency(result, result.checks.frequencies[check])}"
+    return f"{specification(result, index, which, band=False)} {place}"
+
+
+def fineness(result: Result) -> str | None:
+    """How finely the whole bands were solved, if there are any."""
+    bands = {each.frequencies: None for each in result.specifications if each.band}
+    grids = [
+        f"{each[0] / HERTZ[result.frequency_unit]:.6g} to {frequency(result, each[-1])} at {len(each):,} frequencies"
+        for each in bands
+    ]
+    return f"{' and '.join(grids)}; each sample is judged at its worst point between them" if grids else None
 
 
 def doubts(result: Result) -> list[Doubt]:
@@ -147,9 +188,7 @@ def advice(findings: Findings) -> list[str]:
         check = int(counts.deciding.argmax())
         share = "all" if counts.deciding[check] == counts.total > 1 else f"{counts.deciding[check]:,} of the"
         sentences.append(
-            f"The limit {specification(result, result.checks.specification[check], band=False)} at "
-            f"{frequency(result, result.checks.frequencies[check])} decides {share} "
-            f"{count(counts.total, 'rejected sample')}."
+            f"The limit {at_check(result, check)} decides {share} {count(counts.total, 'rejected sample')}."
         )
     if findings.sensitivities:
         best = findings.sensitivities[0]

@@ -17,7 +17,8 @@ import numpy as np
 
 from femyield.problem import device, distributions, estimate, parameters
 from femyield.problem.model import Failure
-from femyield.problem.specifications.specification import Specification
+from femyield.problem.specifications.quantity import Quantity
+from femyield.problem.specifications.specification import Band, Specification
 from femyield.results import record
 from femyield.results.record import Result
 from femyield.support.errors import InputError, RunError
@@ -27,6 +28,7 @@ FORMAT = 1
 LISTED_FAILURES = 100
 """`result.json` lists this many; `failures.log` has them all."""
 _TYPES = {
+    "Band": Band,
     "Centering": record.Centering,
     "Curves": estimate.Curves,
     "Estimate": estimate.Estimate,
@@ -37,6 +39,7 @@ _TYPES = {
     "ParameterSpace": parameters.ParameterSpace,
     "Part": device.Part,
     "Provenance": record.Provenance,
+    "Quantity": Quantity,
     "Result": Result,
     "Specification": Specification,
     "Sweep": estimate.Sweep,

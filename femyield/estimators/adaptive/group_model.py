@@ -1,4 +1,4 @@
-"""The surrogate of some neighbouring checks on one entry of S."""
+"""The surrogate of a group of checks: neighbours on one curve over frequency."""
 
 from __future__ import annotations
 
@@ -47,9 +47,8 @@ class GroupModel:
 
     def __init__(self, checks: Checks, columns: np.ndarray, parameters: int, joint: bool) -> None:
         self.columns = columns
-        self.frequencies, self._first, self._at = np.unique(
-            checks.frequencies[columns], return_index=True, return_inverse=True
-        )
+        _, self._first, self._at = np.unique(checks.point[columns], return_index=True, return_inverse=True)
+        self.frequencies = checks.frequencies[columns[self._first]]
         self.joint = joint and len(self.frequencies) > 1
         self._f = np.interp(self.frequencies, self.frequencies[[0, -1]], [-1.7, 1.7])
         self._lower, self._upper = checks.lower[columns], checks.upper[columns]

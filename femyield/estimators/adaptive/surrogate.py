@@ -66,8 +66,8 @@ class Surrogate:
 
 
 def _stretches(checks: Checks) -> list[np.ndarray]:
-    """The checks of one entry of S and one kind of limit, by ascending frequency, cut at wide gaps."""
-    kinds = np.column_stack([checks.rows, checks.columns, np.isfinite(checks.lower), np.isfinite(checks.upper)])
+    """The checks on one curve with bounds on the same sides, by ascending frequency, cut at wide gaps."""
+    kinds = np.column_stack([checks.curve, np.isfinite(checks.lower), np.isfinite(checks.upper)])
     kind = np.unique(kinds, axis=0, return_inverse=True)[1]
     stretches = []
     for index in range(kind.max() + 1):

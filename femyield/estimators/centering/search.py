@@ -58,7 +58,6 @@ def center(
     search = _Search(cast(Oracle, allowance), space, ranges, settings)
     if samples is None:
         samples = space.draw(settings.sample_size, settings.seed, settings.sampling)
-    start = oracle.spent
     inherit(search.learner.surrogate, samples, reach=5.0)
 
     allowance.grant(0.25)
@@ -83,7 +82,7 @@ def center(
         warnings.append("No design that passes was found within the ranges: widen them, or relax a limit.")
     elif highest.mean() < lowest.mean() and not warnings:
         warnings.append("The search found nothing better than the start within the ranges.")
-    return CentredDesign(moved, nominal, before, samples, after, fresh, oracle.spent - start, tuple(warnings))
+    return CentredDesign(moved, nominal, before, samples, after, fresh, oracle.spent, tuple(warnings))
 
 
 class _Allowance:

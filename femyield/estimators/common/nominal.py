@@ -16,7 +16,8 @@ def nominal_sweep(oracle: Oracle, design: np.ndarray, allowed: int) -> Sweep | N
     gaps = np.diff(grid)
     parts = np.full(len(gaps), 2)
     if oracle.cost == "sweep" and len(gaps):  # as fine in a narrow band as across the gap to the next
-        parts = np.ceil(POINTS * np.maximum(gaps / gaps.sum(), 1 / len(gaps)) - 1e-9).clip(2).astype(int)
+        least = 2 if oracle.checks.pointwise else 1
+        parts = np.ceil(POINTS * np.maximum(gaps / gaps.sum(), 1 / len(gaps)) - 1e-9).clip(least).astype(int)
     between = (start + gap * np.arange(count) / count for start, gap, count in zip(grid, gaps, parts, strict=False))
     frequencies = np.concatenate([*between, grid[-1:]])
     price = len(frequencies) if oracle.cost == "frequency" else 1

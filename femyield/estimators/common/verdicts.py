@@ -23,8 +23,8 @@ class Verdicts:
         self.certainty = np.full(samples, np.inf)
         """How many σ a surrogate's verdict is from turning."""
         self.warnings: list[str] = []
-        self.offline = 0
-        self._start = oracle.spent
+        self.offline = oracle.checks.surveyed
+        self._start = oracle.spent - self.offline
         self._history = [(0, 0)]
         self._values = np.full((min(samples, CURVES), len(oracle.checks)), np.nan, dtype=complex)
         self._solved = np.zeros(self._values.shape, dtype=bool)

@@ -90,7 +90,7 @@ class PaperSurrogate:
 
     def __init__(self, checks: Checks, dimensions: int) -> None:
         self._checks = len(checks)
-        _, output = np.unique(np.column_stack([checks.rows, checks.columns, checks.at]), axis=0, return_inverse=True)
+        _, output = np.unique(np.column_stack([checks.curve, checks.point]), axis=0, return_inverse=True)
         self.outputs = [Output(np.flatnonzero(output == index), dimensions) for index in range(output.max() + 1)]
 
     def learn(self, designs: np.ndarray, values: np.ndarray, tolerance: float = 0.0) -> list[Output]:

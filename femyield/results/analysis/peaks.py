@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from femyield.problem.specifications.specification import Specification
@@ -12,15 +10,17 @@ from femyield.results.analysis.rational import Peak, hidden_peak
 from femyield.results.record import Result
 
 _MOST_SWEEPS = 60
-_MOST_SUGGESTED = 2001
 
 
 def peak_warnings(result: Result) -> tuple[str, ...]:
-    """One warning for each specification that the nominal design or accepted samples break between two checks."""
+    """Warn of each level limit on a magnitude that the nominal design or accepted samples break between two checks."""
     found = []
     for index, specification in enumerate(result.specifications):
+        sloping = isinstance(specification.min_db, tuple) or isinstance(specification.max_db, tuple)
+        if specification.band or sloping or not any(limit.on_magnitude for limit in specification.limits):
+            continue
         nominal = _nominal_peak(result, specification)
-        sweeps = _sample_peaks(result, specification)
+        sweeps = _sample_peaks(result, index)
         peaks = [peak for peak in sweeps if peak]
         if not (nominal or peaks):
             continue
@@ -29,37 +29,28 @@ def peak_warnings(result: Result) -> tuple[str, ...]:
         worst = nominal or max(peaks, key=lambda peak: peak.excess_db)
         unit, hertz = result.frequency_unit, HERTZ[result.frequency_unit]
         start, stop = min(specification.frequencies) / hertz, max(specification.frequencies) / hertz
-        points = finer_points(specification, worst)
         found.append(
             f"{specification.quantity} (specification {index + 1}) goes past its limit between the checked frequencies "
             f"for {' and '.join(who)}: {'' if worst.solved else 'by interpolation, '}it reaches {worst.db:.2f} dB at "
-            f"{worst.frequency / hertz:.5g} {unit}. The yield over the whole band may be lower. Check a finer grid: "
-            f"frequencies = {{ start = {start:.12g}, stop = {stop:.12g}, points = {points} }}"
+            f"{worst.frequency / hertz:.5g} {unit}. The yield over the whole band may be lower. To check all of it, "
+            f"give no points: frequencies = {{ start = {start:.12g}, stop = {stop:.12g} }}"
         )
     return tuple(found)
-
-
-def finer_points(specification: Specification, peak: Peak) -> int:
-    """The points of an even grid that cannot step over the peak. It keeps those of an even old one, for the store."""
-    gaps = len(specification.frequencies) - 1
-    spacing = (max(specification.frequencies) - min(specification.frequencies)) / gaps
-    split = min(math.ceil(1.5 * spacing / peak.width), (_MOST_SUGGESTED - 1) // gaps)
-    return gaps * max(split, 2) + 1
 
 
 def _nominal_peak(result: Result, specification: Specification) -> Peak | None:
     if (sweep := result.nominal_sweep) is None:
         return None
-    values = sweep.s[:, specification.row, specification.column]
+    values = specification.measured.of(sweep.s, np.arange(len(sweep.s)))
     known = np.isfinite(values)
     return hidden_peak(specification, sweep.frequencies[known], values[known])
 
 
-def _sample_peaks(result: Result, specification: Specification) -> list[Peak | None]:
+def _sample_peaks(result: Result, index: int) -> list[Peak | None]:
     """The peak, if any, of some accepted samples that were solved over the band: only those can be wrongly counted."""
-    checks, curves = result.checks, result.estimate.curves
-    # Other specifications on the same entry of S add points to the interpolation.
-    same = np.flatnonzero((checks.rows == specification.row) & (checks.columns == specification.column))
+    checks, curves, specification = result.checks, result.estimate.curves, result.specifications[index]
+    # Other specifications on the same quantity add points to the interpolation.
+    same = np.flatnonzero(checks.curve == checks.curve[checks.specification == index][0])
     frequencies, first = np.unique(checks.frequencies[same], return_index=True)
     values, solved = curves.values[:, same[first]], curves.solved[:, same[first]]
     whole = solved[:, np.isin(frequencies, specification.frequencies)].all(axis=1)

@@ -32,8 +32,6 @@ class Peak:
     frequency: float
     db: float
     excess_db: float
-    width: float
-    """About how wide that stretch is, in Hz."""
     solved: bool
     """Whether the model gave this value. Else it is interpolated."""
 
@@ -53,8 +51,7 @@ def hidden_peak(specification: Specification, frequencies: np.ndarray, values: n
         found = []
         for start, stop in edges:
             top = start + int(excess[start:stop].argmax())
-            width = (at[min(stop, len(at) - 1)] + at[stop - 1] - at[start] - at[max(start - 1, 0)]) / 2
-            found.append(Peak(float(at[top]), float(_db(s[top])), float(excess[top]), float(width), solved))
+            found.append(Peak(float(at[top]), float(_db(s[top])), float(excess[top]), solved))
         return sorted((peak for peak in found if peak.excess_db > _LEAST_EXCESS_DB), key=lambda peak: -peak.excess_db)
 
     if solved := peaks(frequencies, values, True):
@@ -114,5 +111,5 @@ def _db(values: np.ndarray) -> np.ndarray:
 
 def _excess(specification: Specification, values: np.ndarray) -> np.ndarray:
     """How many dB past the limits."""
-    db, most, least = _db(values), specification.max_db, specification.min_db
-    return np.maximum(-np.inf if most is None else db - most, -np.inf if least is None else least - db)
+    db = _db(values)
+    return np.maximum(db - to_db(specification.upper), to_db(max(specification.lower, 0.0)) - db)

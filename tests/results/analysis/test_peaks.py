@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pytest
 
@@ -58,15 +56,13 @@ def test_no_false_alarm_on_smooth_noisy_or_undersampled_sweeps(noise):
         assert hidden_peak(Specification(0, 0, tuple(grid), *limits), grid, values) is None
 
 
-def test_the_warning_suggests_a_grid_that_catches_the_peak(solved_result):
+def test_the_warning_suggests_the_whole_band(solved_result):
     samples = SPACE.draw(30, 0)
     result = solved_result(SPACE, samples, reflection(GRID, samples), [REFLECTION])
     assert result.yield_ == 1
     (warning,) = peak_warnings(result)
     assert "30 of 30 solved" in warning
-    finer = np.linspace(6.5e9, 7.5e9, int(re.search(r"start = 6.5, stop = 7.5, points = (\d+)", warning)[1]))
-    assert np.all(np.abs(reflection(finer, samples)).max(axis=1) > 0.1)
-    assert len(finer) < 500
+    assert warning.endswith("frequencies = { start = 6.5, stop = 7.5 }")
 
 
 def test_the_nominal_sweep_needs_no_interpolation(solved_result):

@@ -1,0 +1,31 @@
+"""Settles how finely a study's whole bands are solved, before its estimator starts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from femyield.api.session import Session
+from femyield.study.study import Study
+
+OUTLYING_DESIGNS = 4
+BUDGET_SHARE = 4
+"""The survey takes at most one in so many of a budget's evaluations."""
+
+
+def with_surveyed_bands(session: Session, study: Study) -> Study:
+    """Return the study with a grid for each whole band that suits its model."""
+    if not any(each.band for each in study.specifications):
+        return study
+    from femyield.estimators.common.band_survey import surveyed
+
+    if study.fem:  # a full solve is dear, and its reduced model pays for each frequency of each sample
+        points, outlying = (33, 257), 0
+    elif session.model.cost == "frequency":
+        points, outlying = (17, 65), OUTLYING_DESIGNS
+    else:  # more frequencies cost nothing, and show a narrow resonance from further away
+        points, outlying = (129, 513), OUTLYING_DESIGNS
+    session.progress.stage("surveying the bands")
+    budget = study.estimator.max_evaluations
+    oracle = session.oracle("bands", budget and budget // BUDGET_SHARE, study=study, share=False, retry_failed=True)
+    specifications, warnings = surveyed(oracle, study.space, points, outlying)
+    return replace(study, specifications=tuple(specifications), warnings=(*study.warnings, *warnings))

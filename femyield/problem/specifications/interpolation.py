@@ -1,0 +1,135 @@
+"""Sweeps between the points of an even grid, and the search for their worst points. Positions count grid steps.
+
+A sweep is a smooth part, which polynomials through the nearest points follow, plus a term r / (x - p) for each
+resonance that is too narrow for those. Such a resonance is found from its flanks, even if no point lies on it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+ORDER = 8
+"""The points of each polynomial. The differences of this order are what it cannot follow."""
+LEAST_POINTS = 2 * ORDER + 1
+MOST_POLES = 4
+WIDEST_POLE = 8.0
+"""A resonance of more steps than this is left to the polynomials."""
+MISFIT = 1e-3
+"""A pole must explain the differences about it to this share, which noise never does."""
+SCAN = 4
+"""Points for each step at which the search starts."""
+ZOOMS = 4
+"""Each narrows the search fourfold: four leave under 1e-7 of a ripple's height."""
+
+_FROM_VALUES = np.linalg.inv(np.vander(np.arange(ORDER) - (ORDER - 1) / 2)).T
+_AROUND_POLE = np.tan(np.linspace(-1.55, 1.55, 41))  # evenly around the resonance's circle in the complex plane
+
+Score = Callable[[np.ndarray], np.ndarray]
+"""How bad each design is at its own positions. Both are (designs, points)."""
+
+
+class Interpolant:
+    """Continues finite `values`, (designs, points), between the points."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self._rows = np.arange(len(values))[:, None]
+        self.poles: list[tuple[np.ndarray, np.ndarray]] = []
+        """Each p and r, as (designs, 1). A design without that pole has r = 0."""
+        smooth = values
+        for _ in range(MOST_POLES):
+            pole, residue = _sharpest_pole(smooth)
+            if not residue.any():
+                break
+            self.poles.append((pole, residue))
+            smooth = smooth - residue / (np.arange(values.shape[1]) - pole)
+        self.roughness = np.abs(np.diff(smooth, ORDER)).max(axis=1) / 2**ORDER
+        """The size of what each sweep holds that neither part follows."""
+        self._coefficients = sliding_window_view(smooth, ORDER, axis=1) @ _FROM_VALUES
+
+    def __call__(self, x: np.ndarray, with_slope: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Return the values at positions (designs, points), and their slopes by position if asked, else zeros."""
+        first = np.clip(x.astype(int) - (ORDER // 2 - 1), 0, self._coefficients.shape[1] - 1)
+        local = x - first - (ORDER - 1) / 2
+        value, slope = np.zeros((2, *x.shape), dtype=complex)
+        for coefficient in np.moveaxis(self._coefficients[self._rows, first], -1, 0):
+            if with_slope:
+                slope = slope * local + value
+            value = value * local + coefficient
+        for pole, residue in self.poles:
+            value += residue / (x - pole)
+            if with_slope:
+                slope -= residue / (x - pole) ** 2
+        return value, slope
+
+    def magnification(self, x: np.ndarray) -> np.ndarray:
+        """Return how many times an error at the points may grow at `x`: most on a peak that only its flanks show."""
+        factor = np.full(x.shape, 2.0)
+        for pole, residue in self.poles:
+            factor = np.maximum(factor, (residue != 0) / np.abs(x - pole) ** 2)
+        return factor
+
+    def worst(self, score: Score, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        """Return the position of the highest score from each start to its stop, (designs, segments)."""
+        designs = len(self._rows)
+
+        def scored(x: np.ndarray) -> np.ndarray:
+            return score(x.reshape(designs, -1)).reshape(x.shape)
+
+        def best(x: np.ndarray, scores: np.ndarray) -> np.ndarray:
+            return np.take_along_axis(x, scores.argmax(axis=-1)[..., None], axis=-1)
+
+        def zoomed(centre: np.ndarray, reach: np.ndarray | float) -> np.ndarray:
+            for zoom in range(ZOOMS):
+                x = np.clip(centre + reach / 4**zoom * np.linspace(-1, 1, 9), starts[:, None], stops[:, None])
+                centre = best(x, scored(x))
+            return centre
+
+        scanned = []
+        for start, stop in zip(starts, stops, strict=True):
+            x = np.tile(np.linspace(start, stop, int(SCAN * (stop - start)) + 2), (designs, 1))
+            scanned.append(best(x, _with_vertices(score(x))))
+        found = [zoomed(np.stack(scanned, axis=1), 1 / SCAN)]
+        for pole, residue in self.poles:
+            middle, width = pole.real[..., None], np.abs(pole.imag)[..., None]
+            x = np.clip(middle + width * _AROUND_POLE, starts[:, None], stops[:, None])
+            centre = best(x, scored(x))
+            spacing = 0.1 * (width + (centre - middle) ** 2 / width)  # a little over that of `_AROUND_POLE` there
+            found.append(np.where(residue[..., None] != 0, zoomed(centre, np.minimum(spacing, 1.0)), found[0]))
+        x = np.concatenate(found, axis=-1)
+        return best(x, scored(x))[..., 0]
+
+
+def _with_vertices(y: np.ndarray) -> np.ndarray:
+    """Raise each local maximum to the vertex of its parabola, so that of two like peaks the higher wins."""
+    left, right = y[:, 1:-1] - y[:, :-2], y[:, 1:-1] - y[:, 2:]
+    peak = (left >= 0) & (right > 0)
+    raised = y.copy()
+    raised[:, 1:-1] += np.where(peak, (left - right) ** 2, 0.0) / np.where(peak, 8 * (left + right), 1.0)
+    return raised
+
+
+def _sharpest_pole(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return p and r of the term r / (x - p) behind each sweep's largest differences; r = 0 if none fits them.
+
+    The differences d of order m of such a term obey d[k + 1] (k + m + 1 - p) = d[k] (k - p), which is linear in p.
+    """
+    differences = np.diff(values, ORDER)
+    first = np.clip(np.abs(differences).argmax(axis=1)[:, None] - ORDER // 2, 0, differences.shape[1] - ORDER)
+    d = np.take_along_axis(differences, first + np.arange(ORDER), axis=1)
+    k = np.arange(ORDER - 1)
+
+    def factor(basis: np.ndarray, target: np.ndarray) -> np.ndarray:
+        return (basis.conj() * target).sum(axis=1, keepdims=True) / (np.abs(basis) ** 2).sum(axis=1, keepdims=True)
+
+    with np.errstate(all="ignore"):
+        pole = factor(d[:, :-1] - d[:, 1:], k * d[:, :-1] - (k + ORDER + 1) * d[:, 1:])
+        shape = np.diff(1 / (np.arange(2 * ORDER) - pole), ORDER)
+        residue = factor(shape, d)
+        misfit = np.linalg.norm(d - residue * shape, axis=1, keepdims=True) / np.linalg.norm(d, axis=1, keepdims=True)
+    width = np.abs(pole.imag)
+    # The misfit is about the error of p in steps, and the peak's height is r over the width.
+    found = (misfit < np.minimum(MISFIT, 0.01 * width)) & (width < WIDEST_POLE)
+    return np.where(found, pole + first, 1j), np.where(found, residue, 0)
