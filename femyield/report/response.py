@@ -94,8 +94,7 @@ def _draw_over_frequency(
     )
     for member in members:
         levels = limit.level(spread(replace(curves, values=curves.values[:, member]), (0, 5, 50, 95, 100)))
-        apart = len(columns) <= _MOST_BARS or result.specifications[result.checks.specification[member[0]]].band
-        _draw_spread(axes, frequencies[member], levels, step, bool(apart))
+        _draw_spread(axes, frequencies[member], levels, step, len(columns) <= _MOST_BARS)
     source = _source(result, columns)
     entries: list[Entry] = [
         (Patch(color=SKY), f"90 % of {'worst points' if whole else 'samples'}, {source}"),

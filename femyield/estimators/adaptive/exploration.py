@@ -9,7 +9,7 @@ import numpy as np
 from femyield.estimators.adaptive.group_model import OUTLIER_SIGMAS, Outlier
 from femyield.estimators.adaptive.learner import Learner
 from femyield.estimators.common.coverage import covering_rows, evenly, spread_over, tail_rows
-from femyield.estimators.common.threads import one_thread
+from femyield.support.parallel import one_thread
 
 FIRST_SOLVES = {"frequency": 24, "sweep": 32}
 """Designs that are spread over the sample before the first verdict, or more with many parameters."""

@@ -9,8 +9,8 @@ import numpy as np
 from femyield.estimators.adaptive.batches import Posterior, choose_batch
 from femyield.estimators.adaptive.surrogate import Surrogate
 from femyield.estimators.common.calls import Calls, calls_in_chunks
-from femyield.estimators.common.threads import one_thread
 from femyield.estimators.settings import EstimatorSettings
+from femyield.support.parallel import one_thread
 
 SAFETY_FACTOR = 4.5
 POOL = 256

@@ -6,8 +6,8 @@ import numpy as np
 
 from femyield.estimators.adaptive.group_model import GroupModel
 from femyield.estimators.common.solves import Solves
-from femyield.estimators.common.threads import one_thread
 from femyield.problem.specifications.checks import Checks
+from femyield.support.parallel import one_thread
 
 MOST_GROUPS = 12
 

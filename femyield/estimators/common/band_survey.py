@@ -13,6 +13,7 @@ from femyield.problem.parameters import ParameterSpace
 from femyield.problem.specifications.checks import FINEST_POINTS
 from femyield.problem.specifications.gauges import BandGauge
 from femyield.problem.specifications.interpolation import Interpolant
+from femyield.problem.specifications.limit import Limit
 from femyield.problem.specifications.specification import Band, Segments, Specification
 
 TOLERANCE = 1e-6
@@ -21,7 +22,8 @@ MOST_NOISE = 1e-3
 """An error that a finer grid does not halve is taken for the model's noise, up to this share of a limit."""
 HEADROOM = 30
 """A sample may be so many times rougher than any surveyed design before it is solved on a finer grid."""
-MOST_SEGMENTS = 8
+SEGMENTS = 32
+RIPPLE_SEGMENTS = 8
 PROMINENCE = 0.02
 """Two peaks are apart if the dip between them is this share of the whole range."""
 
@@ -97,27 +99,31 @@ def _settled(fine: Specification, q: np.ndarray, points: int) -> Specification:
     gauge, sweeps, last = BandGauge(fine), Interpolant(q), q.shape[1] - 1
     x = np.tile(np.arange(last + 1.0), (len(q), 1))
     poles = [place for pole, residue in sweeps.poles for place in pole.real[residue != 0]]
-    segments = tuple(_segments(gauge.badness(sweeps, *side, None, x), poles) for side in fine.sides)
+    segments = tuple(_segments(gauge.badness(sweeps, limit, sign, None, x), poles, limit) for limit, sign in fine.sides)
     chosen = fine.on_grid(points)
     roughness = BandGauge(chosen).roughness(q[:, :: last // (points - 1)]).max()
     return replace(chosen, band=Band(segments, max(HEADROOM * float(roughness), TOLERANCE)))
 
 
-def _segments(badness: np.ndarray, poles: list[float]) -> Segments:
-    """Cut a band in the dips between the typical design's peaks, so that each segment's worst point moves smoothly."""
+def _segments(badness: np.ndarray, poles: list[float], limit: Limit) -> Segments:
+    """Cut a band so that the worst point of each segment moves smoothly with the design.
+
+    Short segments do that as listed points do. A ripple would need a check for each two of them, so its band is
+    cut only in the dips between the typical design's peaks.
+    """
     from scipy.signal import find_peaks
 
     typical, median, last = badness.mean(axis=0), np.median(badness, axis=0), badness.shape[1] - 1
+    cuts = np.arange(1, SEGMENTS) * last // SEGMENTS
+    if limit.peak_to_peak:
+        dips, found = find_peaks(-typical, prominence=PROMINENCE * np.ptp(typical))
+        # Without a dip, the tolerances may still tilt the sweep so that either end is the worst.
+        deepest = dips[np.argsort(-found["prominences"], kind="stable")[: RIPPLE_SEGMENTS - 1]]
+        cuts = deepest if len(dips) else np.array([last // 2])
     # A narrow resonance must stay within one segment as it wanders, or its checks would jump.
     spikes = [*poles, *(each.argmax() for each in badness - median if each.max() > 2 * np.ptp(median) > each.mean())]
-    barred = np.zeros(last + 1, dtype=bool)
     if spikes:
-        barred = np.abs(np.arange(last + 1) - np.mean(spikes)) <= 2 * np.ptp(spikes) + last / 32
-    dips, found = find_peaks(-typical, prominence=PROMINENCE * np.ptp(typical))
-    dips = dips[np.argsort(-found["prominences"], kind="stable")]
-    cuts = [int(dip) for dip in dips if not barred[dip]][: MOST_SEGMENTS - 1]
-    if not cuts and len(set(np.round(badness.argmax(axis=1) / last))) > 1 and not barred[last // 2]:
-        cuts = [last // 2]  # the tolerances tilt the sweep, so that either end can be the worst
-    starts = [0, *sorted(cuts)]
+        cuts = cuts[np.abs(cuts - np.mean(spikes)) > 2 * np.ptp(spikes) + last / SEGMENTS]
+    starts = [0, *sorted(cuts.tolist())]
     stops = [*starts[1:], last]
     return tuple((a / last, (a + int(typical[a : b + 1].argmax())) / last) for a, b in zip(starts, stops, strict=True))

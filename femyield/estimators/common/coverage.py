@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from femyield.estimators.common.threads import one_thread
+from femyield.support.parallel import one_thread
 
 TAIL = 0.004
 """The outermost share of the sample in one direction."""

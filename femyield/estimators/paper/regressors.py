@@ -9,8 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 
-from femyield.estimators.common.threads import one_thread
 from femyield.problem.specifications.checks import Checks
+from femyield.support.parallel import one_thread
 
 NOISE = 1e-5
 """The variance that a training value may deviate by (α)."""

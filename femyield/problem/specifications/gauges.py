@@ -36,7 +36,7 @@ class Gauge(ABC):
     """Reads the checks' values off the quantity at `frequencies`.
 
     The worst of several values has a kink where the worst changes places, which a surrogate learns badly. So each
-    peak of a band is a check of its own, and a ripple has a check for each peak with each dip.
+    segment of a band is a check of its own, and a ripple has a check for each peak with each dip.
     """
 
     frequencies: np.ndarray

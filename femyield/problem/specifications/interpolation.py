@@ -87,11 +87,10 @@ class Interpolant:
                 centre = best(x, scored(x))
             return centre
 
-        scanned = []
-        for start, stop in zip(starts, stops, strict=True):
-            x = np.tile(np.linspace(start, stop, int(SCAN * (stop - start)) + 2), (designs, 1))
-            scanned.append(best(x, _with_vertices(score(x))))
-        found = [zoomed(np.stack(scanned, axis=1), 1 / SCAN)]
+        counts = (SCAN * (stops - starts)).astype(int) + 2
+        x = np.tile(np.concatenate(list(map(np.linspace, starts, stops, counts))), (designs, 1))
+        pieces = zip(*(np.split(each, counts.cumsum()[:-1], axis=1) for each in (x, score(x))), strict=True)
+        found = [zoomed(np.stack([best(x, _with_vertices(y)) for x, y in pieces], axis=1), 1 / SCAN)]
         for pole, residue in self.poles:
             middle, width = pole.real[..., None], np.abs(pole.imag)[..., None]
             x = np.clip(middle + width * _AROUND_POLE, starts[:, None], stops[:, None])
