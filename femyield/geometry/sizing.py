@@ -16,8 +16,12 @@ from femyield.support.errors import InputError
 CELLS_PER_CIRCLE = 14
 EDGE_SIZE = 0.5
 """The cell size at a singular curve, over the distance to the nearest other feature."""
+THIN = 0.35
+"""Metal thinner than this share of that distance has one edge, as far as cell sizes go, and not two."""
 EDGE_CELLS = 600
-"""At most about so many cells along all singular curves, or a strip's thickness would set the size of its length."""
+"""At most about so many cells along all singular curves, or a narrow slot would set the size of its whole length."""
+SAMPLES = np.linspace(0.1, 0.9, 5)
+"""Where along a curve its distance to others is measured."""
 GROWTH = 0.6
 """How much a cell grows with its distance from such a curve."""
 CUBES_PER_ELEMENT = {1: 2.0, 2: 0.25}
@@ -138,15 +142,47 @@ def curve_sizes(gmsh: Any, mesh: Mesh, number: np.ndarray, singular: np.ndarray,
     owner = np.repeat(np.arange(len(parts)), [len(rows) for rows in parts.values()])
     corners = mesh.points[triangles]
     low, high = corners.min(axis=1), corners.max(axis=1)
-    sizes = {}
-    for tag in tags:
-        touching = np.isin(owner, owner[np.isin(triangles, parts[1, tag]).any(axis=1)])
-        samples = _along(gmsh, tag, np.linspace(0.1, 0.9, 5))
-        reach = largest / EDGE_SIZE
+    reach = largest / EDGE_SIZE
+
+    def clearance(tag: int, own: list[int]) -> float:
+        """Return the distance from a curve to the nearest curve or face that touches none of the `own` curves."""
+        touching = np.isin(owner, owner[np.isin(triangles, np.vstack([parts[1, each] for each in own])).any(axis=1)])
+        samples = _along(gmsh, tag, SAMPLES)
         near = ((low < samples.max(axis=0) + reach) & (high > samples.min(axis=0) - reach)).all(axis=1)
-        gaps = [_distances(point, corners[near & ~touching]).min(initial=reach) for point in samples]
-        sizes[tag] = min(max(EDGE_SIZE * float(np.median(gaps)), floor), largest / 2)
-    return sizes
+        return float(np.median([_distances(point, corners[near & ~touching]).min(initial=reach) for point in samples]))
+
+    gaps = {tag: clearance(tag, [tag]) for tag in tags}
+    solid = _edges_of_solid_metal(mesh, {tag: parts[1, tag] for tag in tags})
+    for tag, (thickness, twin) in _twins(gmsh, {tag: mesh.points[parts[1, tag]] for tag in solid}).items():
+        if thickness < THIN * (gap := min(clearance(tag, [tag, twin]), clearance(twin, [tag, twin]))):
+            gaps[tag] = gap
+    return {tag: min(max(EDGE_SIZE * gap, floor), largest / 2) for tag, gap in gaps.items()}
+
+
+def _edges_of_solid_metal(mesh: Mesh, segments: Mapping[int, np.ndarray]) -> list[int]:
+    """Return the curves that the field wraps by over half a turn, but not by a whole one as it does a sheet's edge."""
+    topology = mesh.topology
+    firsts = {tag: int(topology.find_edges(rows[0])) for tag, rows in segments.items()}
+    cells, local = np.nonzero(np.isin(topology.cell_edges, list(firsts.values())))
+    angles = np.bincount(topology.cell_edges[cells, local], mesh.dihedral(cells, local), len(topology.edges))
+    return [tag for tag, edge in firsts.items() if 1.1 * np.pi < angles[edge] < 1.9 * np.pi]
+
+
+def _twins(gmsh: Any, segments: Mapping[int, np.ndarray]) -> dict[int, tuple[float, int]]:
+    """Return for each curve the nearest of the others that runs along the far side of a face, after its distance."""
+    model, found = gmsh.model, {}
+    for tag in segments:
+        ends = set(model.getAdjacencies(1, tag)[1])
+        beside = {int(other) for face in model.getAdjacencies(1, tag)[0] for other in model.getAdjacencies(2, face)[1]}
+        samples = _along(gmsh, tag, SAMPLES)
+        distances = [
+            (max(float(_distances(point, segments[other][:, [0, 1, 1]]).min()) for point in samples), other)
+            for other in beside & segments.keys()
+            if ends.isdisjoint(model.getAdjacencies(1, other)[1])
+        ]
+        if distances:
+            found[tag] = min(distances)
+    return found
 
 
 def _along(gmsh: Any, tag: int, shares: np.ndarray) -> np.ndarray:
