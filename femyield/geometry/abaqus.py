@@ -21,6 +21,7 @@ _SHEET_CORNERS = {3: 3, 6: 3, 4: 4, 8: 4, 9: 4}
 _SOLID = re.compile(r"(?:D?C|AC|EMC)3D(\d+)")
 _SHEET = re.compile(r"(?:D?S|STRI|CP[SE]|(?:SF)?M3D|R3D|DC2D)(\d)")
 DEEPEST_INCLUDE = 10
+LARGEST_SET = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -118,8 +119,8 @@ class _Deck:
 
     def _generated(self, first: int, last: int | None = None, step: int = 1) -> range:
         labels = range(first, (last or first) + 1, step)
-        if len(labels) > limits.MODEL_FILE_BYTES // 20:  # a cell takes more bytes than that
-            raise ValueError("the set is larger than any mesh")
+        if len(labels) > LARGEST_SET:
+            raise ValueError("the set is larger than any mesh that can be solved")
         return labels
 
     def _add(self, kind: str, name: str | None, labels: list[int]) -> None:

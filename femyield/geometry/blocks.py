@@ -26,6 +26,7 @@ GMSH_EDGES = {
     6: "01 02 03 12 14 25 34 35 45",
     8: "01 03 04 12 15 23 26 37 45 47 56 67",
 }
+LARGEST_COORDINATE = 1e30
 ORDERS = "save it with elements of order 1 or 2"
 
 
@@ -48,6 +49,8 @@ def tetrahedral_mesh(
     solids = [block for block in blocks if block.dimension == 3 and len(block.rows)]
     if not solids:
         raise InputError("it has no volume cells: mesh it in 3D, and save the volumes' elements too", KEY)
+    if not (np.abs(nodes) < LARGEST_COORDINATE).all():
+        raise InputError("a node's coordinate is no finite number", KEY)
     tetrahedra: list[np.ndarray] = []
     middles = []
     members: dict[str, list[np.ndarray]] = {}
@@ -63,7 +66,8 @@ def tetrahedral_mesh(
             raise InputError(f"it has cells of {block.rows.shape[1]} nodes: {ORDERS}", KEY)
         start, end = np.moveaxis(columns[:, EDGES[3]], -1, 0)
         middles.append(weights[start, end] @ nodes[block.rows[parents, : weights.shape[2]]])
-    cells = np.vstack(tetrahedra)
+    if not len(cells := np.vstack(tetrahedra)):
+        raise InputError("every cell has a node twice, and so no volume", KEY)
     # MSH 2.2 repeats a cell for each group that holds it.
     _, first, copy_of = np.unique(np.sort(cells, axis=1), axis=0, return_index=True, return_inverse=True)
     kept = first if ordered else np.sort(first)

@@ -155,7 +155,7 @@ class Source:
             lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
             where = f"{self.path.name}, line {lines[-1]}" if lines else self.path.name
             raise InputError(f"{where}: {type(error).__name__}: {error}", KEY) from error
-        return [text for text in warnings if "already been initialized" not in text]
+        return [text for text in warnings if "been initialized" not in text]
 
 
 def _too_small(warning: str) -> str | None:

@@ -21,13 +21,12 @@ def import_shapes(gmsh: Any, path: Path, metres: float) -> None:
         _load(gmsh, path, 1e-3 / metres)
     sheets = [face for face in model.getEntities(2) if len(model.getAdjacencies(*face)[0]) == 0]
     shapes = model.getEntities(3) + sheets
-    # A solid's faces are listed too, only to learn what becomes of them.
-    shapes += [face for face in model.getEntities(2) if len(shapes) > 1 and face not in sheets and _name(labels[face])]
     pieces = dict(zip(shapes, model.occ.fragment(shapes, [])[1], strict=True)) if len(shapes) > 1 else {}
     model.occ.synchronize()
     named = [(f"surface{tag}", [(2, tag)]) for _, tag in model.getEntities(2)]
     named += [(f"volume{tag}", [(3, tag)]) for _, tag in model.getEntities(3)]
-    named += [(name, pieces.get(entity, [entity])) for entity, label in labels.items() if (name := _name(label))]
+    named += [(name, [face]) for face in model.getEntities(2) if (name := _name(model.getEntityName(*face)))]
+    named += [(name, pieces.get(shape, [shape])) for shape in shapes if (name := _name(labels[shape]))]
     groups: dict[tuple[int, str], set[int]] = {}
     for name, entities in named:
         for dimension, tag in entities:

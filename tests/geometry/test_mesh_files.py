@@ -1,0 +1,164 @@
+"""Finished meshes and CAD files as other programs write them."""
+
+import re
+import sys
+
+import meshio
+import numpy as np
+import pytest
+from slab import drawing, exact, solve, study
+
+from femyield import InputError
+from femyield.geometry.blocks import Block, tetrahedral_mesh
+from femyield.geometry.builder import Source
+from femyield.geometry.gmsh_access import gmsh_model
+from femyield.geometry.mesh_files import from_file
+from femyield.geometry.reading import groups
+
+HEXAHEDRA = "Transfinite Curve{:} = 3; Transfinite Surface{:}; Recombine Surface{:}; Transfinite Volume{2};\n"
+"""In the slab, with pyramids and tetrahedra beside it."""
+METAL = "Box(9) = {0, 2, 0, 3, 1, 4};\n"
+
+
+def export(path, script, partitions=0, **options):
+    path.with_suffix(".geo").write_text(script)
+    with gmsh_model() as gmsh:
+        gmsh.merge(str(path.with_suffix(".geo")))
+        for name, value in ({"MeshSizeMax": 2.5} | options).items():
+            gmsh.option.setNumber(f"Mesh.{name}", value)
+        gmsh.model.mesh.generate(3)
+        if partitions:
+            gmsh.model.mesh.partition(partitions)
+        gmsh.write(str(path))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "extra", "options"),
+    [
+        ("a.msh", HEXAHEDRA, {}),
+        ("a.msh", HEXAHEDRA, {"ElementOrder": 2}),
+        ("a.msh", METAL, {}),
+        ("a.msh", "", {"partitions": 3, "PartitionCreateGhostCells": 1}),
+        ("a.msh", "", {"partitions": 3, "MshFileVersion": 2.2}),
+        ("a.inp", "", {"ElementOrder": 2}),
+        ("a.inp", "", {"SaveGroupsOfElements": -1000, "SaveGroupsOfNodes": -100}),
+    ],
+    ids=["hexahedra", "of order 2", "metal left out", "partitions", "partitions 2.2", "Abaqus", "Abaqus node sets"],
+)
+def test_each_file_gives_the_line_s_s(tmp_path, name, extra, options):
+    s, warned = solve(study(tmp_path, export(tmp_path / name, drawing(6) + extra, **options)))
+    assert (s, warned) == (pytest.approx(exact(6), abs=1e-3), "")
+
+
+def bricks(seed):
+    """Return the nodes of 2 by 2 by 4 bricks that fill the line, in random order, and each brick's corners."""
+    grid = np.stack(np.meshgrid([0, 1.5, 3], [0, 1, 2], [0, 5, 8, 11, 16], indexing="ij"), axis=-1)
+    number = np.random.default_rng(seed).permutation(45).reshape(3, 3, 5)
+    nodes = np.empty((45, 3))
+    nodes[number] = grid
+    around = [(0, 0), (1, 0), (1, 1), (0, 1)]
+    corners = [[number[i + a, j + b, k + c] for c in (0, 1) for a, b in around] for k, j, i in np.ndindex(4, 2, 2)]
+    return nodes, np.array(corners)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_split_cells_fill_the_volume_and_share_their_faces(seed):
+    nodes, cells = bricks(seed)
+    prisms, collapsed = cells[::4][:, [0, 1, 2, 4, 5, 6]], cells[::4][:, [0, 2, 3, 3, 4, 6, 7, 7]]
+    blocks = [Block(3, 8, np.delete(cells, np.s_[::4], axis=0)), Block(3, 6, prisms), Block(3, 8, collapsed)]
+    mesh = tetrahedral_mesh(nodes, blocks)
+    outer = mesh.normals(np.flatnonzero(mesh.topology.outer))
+    assert np.abs(mesh.determinants()).sum() / 6 == pytest.approx(3 * 2 * 16)
+    assert np.linalg.norm(outer, axis=1).sum() == pytest.approx(2 * (3 * 2 + 3 * 16 + 2 * 16))
+
+
+@pytest.mark.parametrize("suffix", [".msh", ".vtu"])
+def test_split_cells_of_order_2_stay_curved(tmp_path, suffix):
+    script = (
+        'SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1}; Extrude {0, 0, 1} { Surface{1}; Layers{1}; Recombine; }\n'
+    )
+    options = {"ElementOrder": 2, "SecondOrderIncomplete": 1, "MeshSizeMax": 0.5, "RecombineAll": 1}
+    path = export(tmp_path / "rod.msh", script, **options)
+    if suffix == ".vtu":
+        data = meshio.read(path, "gmsh")
+        meshio.Mesh(data.points, [block for block in data.cells if block.dim == 3]).write(path := tmp_path / "rod.vtu")
+    mesh = from_file(path)[0]
+    ends = mesh.points[mesh.topology.edges]
+    middles = ends.mean(axis=1) + mesh.bulge[: len(ends), 0]
+    on_wall = np.isclose(np.hypot(*ends.T[:2]), 1).all(axis=0) & (np.hypot(*ends.mean(axis=1).T[:2]) > 0.95)
+    assert np.hypot(*middles[on_wall].T[:2]) == pytest.approx(1, abs=1e-9)
+    assert (np.ptp(ends[on_wall], axis=1) > 0.01).all(axis=1).any()  # diagonals are among them
+
+
+def test_abaqus_sets_and_surfaces_name_the_right_cells(tmp_path):
+    nodes, cells = bricks(0)
+
+    def rows(table, first):
+        return "\n".join(", ".join(map(str, [label, *row])) for label, row in enumerate(table.tolist(), start=first))
+
+    (tmp_path / "nodes.inp").write_text("*Node\n" + rows(nodes, 1))
+    (tmp_path / "line.inp").write_text(f"""*Heading
+*Part, name=Line
+*Include, input=nodes.inp
+*Element, type=C3D8R
+{rows(cells[:4] + 1, 1)}
+** The slab comes second, and has the first set.
+*Element, type=C3D8R, elset=slab
+{rows(cells[4:12] + 1, 5)}
+*Element, type=C3D8R, elset=Far
+{rows(cells[12:] + 1, 13)}
+*Elset, elset=near, generate
+1, 4, 1
+*Elset, elset=air
+NEAR, far
+*End Part
+*Instance, name=Line-1, part=Line
+*End Instance
+*Elset, elset=_left, internal, instance=Line-1, generate
+1, 15, 2
+*Elset, elset=_right, internal, instance=Line-1, generate
+2, 16, 2
+*Surface, type=ELEMENT, name=in
+Line-1.near, S1
+*Surface, type=ELEMENT, name=out
+far, S2
+*Surface, name=sides
+_left, S6
+_right, S4
+""")
+    path = study(tmp_path, tmp_path / "line.inp", ghz=2)
+    assert solve(path)[0] == pytest.approx(exact(6, ghz=2), abs=1e-3)
+    (tmp_path / "line.inp").write_text((tmp_path / "line.inp").read_text().replace("NEAR,", "NEAT,"))
+    with pytest.raises(InputError, match=r"line.inp, line 26: \*ELSET needs 'NEAT'"):
+        solve(path)
+
+
+@pytest.mark.parametrize("metres", [1e-3, 1e-2, 25.4e-6])
+def test_step_labels_come_through_in_any_unit(tmp_path, metres):
+    path = tmp_path / "two.step"
+    with gmsh_model() as gmsh:
+        gmsh.model.occ.addBox(0, 0, 0, 3, 2, 5)
+        gmsh.model.occ.addBox(0, 0, 5, 3, 2, 6)
+        gmsh.model.occ.addRectangle(1, 0, 2, 1, 2)
+        gmsh.model.occ.synchronize()
+        gmsh.write(str(path))
+    names = {"1": "air", "2": "slab", "3": "sheet"}
+    path.write_text(re.sub(r"Open CASCADE STEP translator [\d.]+ \d+\.(\d)", lambda m: names[m[1]], path.read_text()))
+    with gmsh_model() as gmsh:
+        Source(path, None, metres).build(gmsh, {})
+        volumes = {name: gmsh.model.occ.getMass(3, tag) for name, (tag,) in groups(gmsh, 3).items()}
+        [sheet] = groups(gmsh, 2)["sheet"]
+        assert gmsh.model.occ.getMass(2, sheet) == pytest.approx(2 * (1e-3 / metres) ** 2)
+        assert len(gmsh.model.getEntities(2)) == 12
+    assert np.array([volumes["air"], volumes["slab"]]) * (metres / 1e-3) ** 3 == pytest.approx([30, 36])
+
+
+def test_meshio_s_reason_is_shown(tmp_path, monkeypatch):
+    (tmp_path / "a.vtu").write_text('<VTKFile type="PolyData"></VTKFile>')
+    with pytest.raises(InputError, match="Expected type UnstructuredGrid, found PolyData"):
+        from_file(tmp_path / "a.vtu")
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    (tmp_path / "a.med").touch()
+    with pytest.raises(InputError, match=r"a\.med: .*pip install h5py"):
+        from_file(tmp_path / "a.med")

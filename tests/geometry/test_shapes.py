@@ -1,0 +1,85 @@
+"""Hairlines, parts that no port reaches, tiny devices and thick strips."""
+
+import numpy as np
+import pytest
+from device import ETA, VACUUM, prepared, solved, wavenumbers
+from slab import drawing, exact, solve, study
+
+from femyield import InputError, load_study
+
+
+@pytest.mark.parametrize("gap", [1e-4, 1e-6, -1e-6])
+def test_a_hairline_is_closed_for_every_design_and_named(tmp_path, gap):
+    path = study(tmp_path, "DefineConstant[ t = 6 ];\n" + drawing(gap=gap), {"t": {"mean": 6.0, "std": 0.1}})
+    s, warned = solve(path, t=6.5)
+    assert s == pytest.approx(exact(6.5), abs=1e-4)
+    assert f"of {abs(gap):g} near (" in warned
+    assert warned.endswith("The shapes were joined there.")
+
+
+def test_a_hairline_that_cannot_be_closed_is_refused(tmp_path):
+    script = drawing(6, 1e-4).replace("BooleanFragments{ Volume{:};", "BooleanFragments{ Volume{2, 3};")
+    with pytest.raises(InputError, match=r"in line.geo, a hairline gap of 0.0001 near \(.*, 5\) parts two volumes"):
+        solve(study(tmp_path, script))
+
+
+@pytest.mark.parametrize(
+    ("script", "message"),
+    [
+        (drawing(6, 0.05), "The volumes at the ports 'in' and 'out' do not touch"),
+        (
+            drawing(6).replace("BooleanF", "Box(4) = {1, 12, 6, 1, 1, 1};\nBooleanF"),
+            "No port reaches the volume of 'air' at (1.5, 12.5, 6.5)",
+        ),
+        (
+            drawing(6).replace(
+                "BooleanF",
+                "Box(4) = {0, 0, 2, 3, 1, 1e-3};\n"
+                "BooleanDifference{ Volume{1}; Delete; }{ Volume{4}; Delete; }\nBooleanF",
+            ),
+            "hairline gap of 0.001 near",
+        ),
+    ],
+    ids=["wide gap", "island", "slit"],
+)
+def test_what_is_solved_as_drawn_but_looks_like_a_slip_is_named(tmp_path, script, message):
+    assert message in " ".join(load_study(study(tmp_path, script)).model().warnings)
+
+
+def test_microns_written_in_metres(tmp_path):
+    (tmp_path / "coax.geo").write_text("""SetFactory("OpenCASCADE");
+DefineConstant[ inner = 1e-6 ];
+Cylinder(1) = {0, 0, 0, 0, 0, 4e-6, 2.3e-6}; Cylinder(2) = {0, 0, 0, 0, 0, 4e-6, inner};
+BooleanDifference(3) = { Volume{1}; Delete; }{ Volume{2}; Delete; };
+Physical Volume("air") = {3}; Physical Surface("in") = {3}; Physical Surface("out") = {2};
+""")
+    inner = {"inner": {"mean": 1e-6, "std": 2e-8}}
+    model = prepared(tmp_path, tmp_path / "coax.geo", [1000], {"air": VACUUM}, inner, "m")
+    found = solved(model, inner=1.05e-6)
+    assert found.s[0, :, 0] == pytest.approx([0, np.exp(-4e-3j * wavenumbers(model)[0])], abs=1e-3)
+    assert found.impedances == pytest.approx(ETA / 2 / np.pi * np.log(2.3 / 1.05), rel=2e-3)
+
+
+STRIPLINE = """SetFactory("OpenCASCADE");
+Box(1) = {0, -2, 0, 4, 4, 1};
+STRIP
+Physical Volume("air") = Volume{:};
+Physical Surface("in") = Surface In BoundingBox{-0.1, -9, -9, 0.1, 9, 9};
+Physical Surface("out") = Surface In BoundingBox{3.9, -9, -9, 4.1, 9, 9};
+"""
+THIN = """Rectangle(9) = {0, -0.4, 0.5, 4, 0.8}; Physical Surface("strip") = {9};
+BooleanFragments{ Volume{1}; Delete; }{ Surface{9}; Delete; }"""
+THICK = "Box(2) = {0, -0.4, 0.4825, 4, 0.8, 0.035}; BooleanDifference{ Volume{1}; Delete; }{ Volume{2}; Delete; }"
+
+
+def test_a_strip_s_real_thickness_costs_little_and_lowers_its_impedance(tmp_path):
+    def line(strip, **keys):
+        (tmp_path / "line.geo").write_text(STRIPLINE.replace("STRIP", strip))
+        return prepared(tmp_path, tmp_path / "line.geo", [3], {"air": VACUUM}, **keys)
+
+    thick = line(THICK)
+    assert thick.unknowns < 2 * line(THIN, boundaries={"strip": "pec"}).unknowns
+    # Cohn's formula for a wide strip, with the fringing capacitance of a thick edge.
+    x = 1 / (1 - 0.035)
+    fringe = (2 * x * np.log(x + 1) - (x - 1) * np.log(x**2 - 1)) / np.pi
+    assert solved(thick).impedances == pytest.approx(ETA / 4 / (0.8 * x + fringe), rel=0.01)

@@ -1,0 +1,95 @@
+"""Valid study and sample files that do not say what their writer meant."""
+
+import pytest
+import slab
+
+from femyield import InputError, load_study
+from femyield.study.samples import read_samples
+
+STUDY = """title = "Lot [2,38, 2,44]"  # [2,38, 2,44]
+[parameters]
+length = { mean = 15, std = 0.2 }
+eps_r = { mean = 4.3, std = 0.1 }
+[model]
+python = "femyield.models.waveguide:waveguide"
+[[specs]]
+quantity = "S11"
+max_db = -10
+frequencies = LIST
+"""
+
+
+def loaded(folder, frequencies="[2]"):
+    (folder / "study.toml").write_text(STUDY.replace("LIST", frequencies))
+    return load_study(folder / "study.toml")
+
+
+@pytest.mark.parametrize("text", ["[2,38, 2,44]", "[\n 2,4,  # low\n 2,5,\n]", "[2, 2,5, 3]"])
+def test_decimal_commas_in_a_list_are_refused(tmp_path, text):
+    with pytest.raises(InputError, match=r"line 10: .* decimal commas.*write \[.*2\.[345]"):
+        loaded(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "doubtful"),
+    [("[2,45]", True), ("[1,2, 3,4]", True), ("[1,2,3]", False), ("[8,12]", False), ("[2.4,2.5, 3]", False)],
+)
+def test_a_list_that_reads_both_ways_draws_a_warning(tmp_path, text, doubtful):
+    assert ["decimal commas" in warning for warning in loaded(tmp_path, text).warnings] == [True] * doubtful
+
+
+def warnings_of(folder, parameters=None, **keys):
+    return " ".join(load_study(slab.study(folder, slab.drawing(), parameters, **keys)).warnings)
+
+
+@pytest.mark.parametrize(("unit", "named"), [("cm", True), ("µm", True), ("mm", False), ("deg", False)])
+def test_a_length_in_another_unit_is_named(tmp_path, unit, named):
+    assert ("parameters.t.unit" in warnings_of(tmp_path, {"t": {"mean": 6, "std": 0.1, "unit": unit}})) == named
+
+
+@pytest.mark.parametrize(
+    ("eps", "named"), [("2 + 0.1j", True), ("2 + 1/(1 - 1j*f/5e9)", True), ("2 - 0.1j", False), ("-3", False)]
+)
+def test_gain_is_named(tmp_path, eps, named):
+    assert ("slab.eps_r has a positive imaginary part" in warnings_of(tmp_path, eps=eps)) == named
+
+
+@pytest.mark.parametrize(
+    ("eps", "parameter", "advice"),
+    [
+        ("2 - 1j*x", {"mean": 0.002, "std": 0.001}, "2.3 % of its values lie below 0,"),
+        ("2 - 1j*(1 - x)", {"mean": 0.7, "std": 0.1}, "upper = 1."),
+        ("x - 1", {"distribution": "uniform", "lower": 0, "upper": 4}, "25 % of its values lie below 1,"),
+        ("2 - 1j*x", {"mean": 0.002, "std": 0.001, "lower": 0}, ""),
+        ("2 - 1j*x", {"mean": 0.002, "std": 0.001, "distribution": "lognormal"}, ""),
+    ],
+)
+def test_an_impossible_tail_is_named_with_its_bound(tmp_path, eps, parameter, advice):
+    warned = warnings_of(tmp_path, {"x": parameter}, eps=eps)
+    assert advice in warned if advice else not warned
+
+
+PARTS = "part,length,eps_r\n#1,15.1,4.3\n#2,14.7,4.1\n3,15.0,4.25\n"
+DESIGNS = [[15.1, 4.3], [14.7, 4.1], [15.0, 4.25]]
+
+
+@pytest.mark.parametrize(
+    ("rows", "more"),
+    [
+        ("# measured on Monday, 3, 4\n", []),
+        ("\nAverage,14.93,4.22\n", []),
+        ("Mean,14.9,4.2\nStd. Dev.,0.21,0.10\nMin,14.7,4.1\nMax:,15.1,4.3\nCount,3,\n", []),
+        ("Mittelwert,14.933,4.217\n", []),
+        ("min,14.4,4.0\nnominal,15,4.3\nmax,15.6,4.6\n", [[14.4, 4], [15, 4.3], [15.6, 4.6]]),
+    ],
+)
+def test_numbered_parts_and_corner_cases_count_and_summary_rows_do_not(tmp_path, rows, more):
+    (tmp_path / "parts.csv").write_text(PARTS + rows)
+    assert read_samples(tmp_path / "parts.csv", loaded(tmp_path).space).tolist() == DESIGNS + more
+
+
+@pytest.mark.parametrize(("rows", "line"), [("\n,14.93,4.22\n", 6), ("平均,14.933,4.217\n偏差,0.208,0.104\n", 5)])
+def test_summary_rows_without_a_known_label_are_named(tmp_path, rows, line):
+    (tmp_path / "parts.csv").write_text(PARTS + rows, encoding="utf-8")
+    with pytest.raises(InputError, match=f"line {line}: holds the mean of the rows above"):
+        read_samples(tmp_path / "parts.csv", loaded(tmp_path).space)
