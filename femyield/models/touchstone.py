@@ -21,6 +21,7 @@ from femyield.support.files import read_text
 
 TOLERANCE = 1e-3
 """The error in S that interpolation may leave, unless a limit asks for less. A repeated row may differ by as much."""
+MIXED_MODE = "The solver's file is of mixed modes, but the limits are on its single-ended ports: was Sdd21 meant?"
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,7 @@ def _read(text: str, path: Path) -> Touchstone:
         s = to_s(s, options.kind, None if found.version_1 else ohms @ modes.T**2 * factors)
     if not np.array_equal(modes, np.eye(ports)):
         s = modes.T @ s @ modes
-        notes.append("The solver's mixed-mode file was converted to single-ended ports: for Sdd21, give model.pairs")
+        notes += [MIXED_MODE] if (factors != 1).any() else []
     if ports == 2 and not found.version_1 and "two port data order" not in found.keywords and (s != s.mT).any():
         notes.append("The solver's file has no [Two-Port Data Order], so S21 was taken to come before S12")
     distinct = np.append(True, np.diff(frequencies) > 0)

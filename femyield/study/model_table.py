@@ -58,7 +58,7 @@ class ModelTable(FemTable, PairsTable):
 def build_source(
     table: ModelTable, folder: Path, units: Units, names: Sequence[str], specifications: Sequence[Specification]
 ) -> FemSettings | FunctionModel | CommandModel:
-    """`folder` is the study's, and `names` are all its parameters."""
+    """Return what `[model]` describes. `folder` is the study's, and `names` are all its parameters."""
     kinds = [kind for kind in _KEYS if kind in table.model_fields_set]
     if len(kinds) != 1:
         found = f", not {' and '.join(kinds)}" if kinds else ""
@@ -107,7 +107,7 @@ def _installed(module: str) -> Path:
 
 
 def _named_file(folder: Path, word: str) -> Path | None:
-    """The file that a command's argument names, if it does. A log is the program's output, not its input."""
+    """Return the file that a command's argument names, if it does. A log is the program's output, not its input."""
     path = Path(os.path.normpath(folder / word))
     return path if os.path.isfile(path) and path.suffix.lower() != ".log" else None
 
@@ -115,7 +115,7 @@ def _named_file(folder: Path, word: str) -> Path | None:
 def _command(
     table: ModelTable, words: Sequence[str], folder: Path, names: Sequence[str], specs: Sequence[Specification]
 ) -> CommandModel:
-    ports = max(2, *(max(spec.row, spec.column) + 1 for spec in specs))
+    ports = max(2, *(spec.ports for spec in specs))
     output = table.output or f"result.s{ports}p"
     if PurePath(output).is_absolute() or ".." in PurePath(output).parts:
         raise InputError("must lie in the folder that the command runs in: give a relative path", "model.output")
@@ -149,6 +149,7 @@ def _command(
         external_digest=Bundle.of(folder, external).digest,
         cost=table.cost,
         tolerances=_tolerances(specs),
+        paired=any(len(spec.measured.entries) > 1 for spec in specs),
         impedance=tuple(table.impedance) if table.impedance else None,
     )
     model.check_placeholders(names)
@@ -159,6 +160,7 @@ def _tolerances(specifications: Sequence[Specification]) -> dict[tuple[int, int]
     """Interpolation may err by 1 % of an entry's lowest limit, which is 0.09 dB."""
     tolerances: dict[tuple[int, int], float] = {}
     for spec in specifications:
-        entry, limit = (spec.row, spec.column), spec.lower if spec.min_db is not None else spec.upper
-        tolerances[entry] = min(tolerances.get(entry, TOLERANCE), 0.01 * limit)
+        limit = spec.lower if spec.lower > 0 else spec.upper
+        for entry in spec.measured.entries:
+            tolerances[entry] = min(tolerances.get(entry, TOLERANCE), 0.01 * limit)
     return tolerances

@@ -24,6 +24,7 @@ from femyield.support.files import read_text
 HEADER_ROWS = 50
 """How far down the header is looked for."""
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_OTHER_UNITS = ("deg", "°", "rad", "%", "ohm", "ω", "s/m", "pf", "nf", "nh", "db")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -71,6 +72,10 @@ def _read(text: str, space: ParameterSpace, units: Mapping[str, str]) -> np.ndar
     for number, row in _rows(text, delimiter):
         if number <= line or row == header or _is_comment(row, columns):
             continue
+        if not lines and _is_units(row, columns):
+            for name, column in columns.items():
+                _check_unit(name, row[column].strip(" []()"), units, f"line {number}")
+            continue
         if len(lines) >= limits.SAMPLES:
             raise InputError(f"has more than the limit of {limits.SAMPLES:,} samples")
         if label := next(
@@ -111,6 +116,18 @@ def _is_comment(row: Sequence[str], columns: Mapping[str, int]) -> bool:
         return not re.fullmatch(r"#[A-Z/0]+[!?]?", first)
     numbered = re.fullmatch(r"#\S.*", first) and len(row) > max(columns.values())
     return not (numbered and any(_is_number(row[column]) for column in columns.values()))
+
+
+def _is_units(row: Sequence[str], columns: Mapping[str, int]) -> bool:
+    """Return whether a row gives the columns' units, as instruments write one below the header."""
+    cells = [row[column].strip(" []()").lower() for column in columns.values() if column < len(row)]
+    units = [cell for cell in cells if cell in SPELLINGS or cell in _OTHER_UNITS]
+    return len(cells) == len(columns) and bool(units) and all(cell in (*units, "", "-", "1") for cell in cells)
+
+
+def _check_unit(name: str, stated: str, units: Mapping[str, str], line: str) -> None:
+    if (own := units.get(name)) in METRES and SPELLINGS.get(stated.lower(), own) != own:
+        raise InputError(f"the column '{name}' is in {stated}, but the study has it in {own}", line)
 
 
 def _label(cell: str) -> str:
@@ -173,9 +190,7 @@ def _columns(header: Sequence[str], space: ParameterSpace, units: Mapping[str, s
             raise InputError(f"the header has no column '{name}'" + (f"; {near}" if near.endswith("?") else ""), line)
         if found:
             columns[name] = found[0]
-            stated, own = _split_unit(header[found[0]])[1] or "", units.get(name)
-            if own in METRES and SPELLINGS.get(stated.lower(), own) != own:
-                raise InputError(f"the column '{name}' is in {stated}, but the study has it in {own}", line)
+            _check_unit(name, _split_unit(header[found[0]])[1] or "", units, line)
     return columns
 
 

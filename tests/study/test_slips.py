@@ -88,6 +88,14 @@ def test_numbered_parts_and_corner_cases_count_and_summary_rows_do_not(tmp_path,
     assert read_samples(tmp_path / "parts.csv", loaded(tmp_path).space).tolist() == DESIGNS + more
 
 
+def test_a_row_of_units_is_read_as_such(tmp_path):
+    (tmp_path / "parts.csv").write_text(PARTS.replace("\n", "\n,[mm],-\n", 1))
+    space = loaded(tmp_path).space
+    assert read_samples(tmp_path / "parts.csv", space, {"length": "mm"}).tolist() == DESIGNS
+    with pytest.raises(InputError, match="line 2: the column 'length' is in mm, but the study has it in um"):
+        read_samples(tmp_path / "parts.csv", space, {"length": "um"})
+
+
 @pytest.mark.parametrize(("rows", "line"), [("\n,14.93,4.22\n", 6), ("平均,14.933,4.217\n偏差,0.208,0.104\n", 5)])
 def test_summary_rows_without_a_known_label_are_named(tmp_path, rows, line):
     (tmp_path / "parts.csv").write_text(PARTS + rows, encoding="utf-8")
