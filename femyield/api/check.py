@@ -11,37 +11,12 @@ import numpy as np
 from femyield.api.preflight import preflight
 from femyield.evaluation.progress import Progress
 from femyield.geometry.morphing import MorphError
+from femyield.models.finite_elements import description
+from femyield.models.finite_elements.description import PortMode, Region
 from femyield.models.finite_elements.fem_model import FemModel
 from femyield.study.loading import load_study
 from femyield.study.study import Study
 from femyield.support.errors import InputError
-
-
-@dataclass(frozen=True)
-class Region:
-    name: str
-    kind: str
-    """"volume", a boundary's type, or "unused" for a named inner surface that has no condition."""
-    elements: int
-    """Tetrahedra or triangles."""
-    default: bool = False
-    """Whether it is an electric wall only because the study does not name it."""
-
-
-@dataclass(frozen=True)
-class PortMode:
-    """A port's mode at one frequency, in Hz."""
-
-    port: str
-    mode: str
-    frequency: float
-    beta: float
-    """In rad/m."""
-    impedance: float
-    """In ohms: a line's characteristic impedance, a hollow guide's wave impedance, or a lumped port's own."""
-    cutoff: float | None
-    next_cutoff: float | None
-    """That of the second mode. Both are known for a uniform filling."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +75,8 @@ def check(study: Study | str | os.PathLike[str], *, progress: bool = True) -> Ch
         troubles: dict[str | None, list[str]] = {}
         for label, design in extremes.items():
             troubles.setdefault(_trouble(model, design), []).append(label)
-        mesh, regions = model.meshes.nominal, tuple(_regions(model))
+        solver, band = model.solver, np.unique(model.frequencies[[0, -1]])
+        regions = tuple(description.regions(solver))
         unused = [
             f"The inner surface '{region.name}' has no effect: if it is metal, name it under model.boundaries."
             for region in regions
@@ -109,9 +85,9 @@ def check(study: Study | str | os.PathLike[str], *, progress: bool = True) -> Ch
         return replace(
             found,
             regions=regions,
-            modes=tuple(_modes(model)),
-            size=tuple(np.ptp(mesh.points, axis=0).tolist()),
-            wavelengths=mesh.size / min(model.wavelengths.values()),
+            modes=tuple(description.port_modes(solver, solver.media(model.nominal, band), band)),
+            size=tuple(solver.layout.box.tolist()),
+            wavelengths=solver.layout.size / min(model.wavelengths.values()),
             unknowns=model.unknowns,
             memory=model.memory(),
             extremes=len(extremes),
@@ -123,36 +99,6 @@ def check(study: Study | str | os.PathLike[str], *, progress: bool = True) -> Ch
                 *(f"At {', at '.join(at)}: {what}." for what, at in troubles.items() if what),
             ),
         )
-
-
-def _regions(model: FemModel) -> Iterator[Region]:
-    mesh, layout, settings = model.meshes.nominal, model.solver.layout, model.settings
-    for name, count in zip(settings.materials, np.bincount(layout.material).tolist(), strict=True):
-        yield Region(name, "volume", count)
-    for port, faces in zip(settings.ports, layout.ports, strict=True):
-        yield Region(port.name, f"{port.type} port", len(faces))
-    for name, faces in layout.boundaries.items():
-        yield Region(name, settings.boundaries[name].type, len(faces))
-    unnamed = layout.default.copy()
-    for name, faces in mesh.surfaces.items():
-        faces = faces[faces >= 0]
-        if count := int(layout.default[faces].sum()):
-            yield Region(name, "pec", count, default=True)
-            unnamed[faces] = False
-        elif not layout.named[faces].any():
-            yield Region(name, "unused", len(faces))
-    if unnamed.any():
-        yield Region("(other outer faces)", "pec", int(unnamed.sum()), default=True)
-
-
-def _modes(model: FemModel) -> Iterator[PortMode]:
-    band = np.unique(model.frequencies[[0, -1]])
-    found = model.solver.ports.modes(model.meshes.nominal, model.solver.media(model.nominal, band))
-    for port, modes in zip(model.settings.ports, found, strict=True):
-        for index, frequency in enumerate(band.tolist()):
-            beta = float(modes.beta[index].real) / model.settings.metres if frequency else 0.0
-            cutoffs = (None, None) if modes.cutoffs is None else modes.cutoffs[index].tolist()
-            yield PortMode(port.name, modes.kind, frequency, beta, float(modes.impedance[index].real), *cutoffs)
 
 
 def _extremes(study: Study) -> Iterator[tuple[str, dict[str, float]]]:

@@ -87,7 +87,7 @@ def solve(
             raise InputError("is a folder, where a file is to be written", file=os.fspath(path))
         make_folder(Path(path).parent)
     if out is not None and study.fem:
-        _check_suffix(Path(out), len(study.fem.ports))
+        _check_suffix(Path(out), study.fem.port_count)
 
     with Progress(progress) as display, study.blamed():
         display.stage("solving")
@@ -168,7 +168,7 @@ def _network(study: Study, design: dict[str, float], grid: np.ndarray, solution:
         frequency=frequency,
         s=solution.s,
         z0=impedances,
-        s_def="traveling",
+        s_def="power" if study.fem and any(callable(port.impedance) for port in study.fem.ports) else "traveling",
         name=study.path.stem,
         comments="\n".join(comments),
     )

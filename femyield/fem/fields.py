@@ -9,8 +9,9 @@ import numpy as np
 from femyield.fem.discretization.integrals import Integral, frames
 from femyield.fem.discretization.reference import graded
 from femyield.fem.discretization.space import Space
-from femyield.fem.media import Media
+from femyield.fem.media import Media, components_of
 from femyield.fem.mesh_solver import MeshSolver
+from femyield.fem.ports.network import incident
 from femyield.geometry.mesh import Mesh
 from femyield.support.constants import FREE_SPACE
 
@@ -35,20 +36,28 @@ def write_vtu(path: Path, solver: MeshSolver, mesh: Mesh, media: Media) -> None:
     """E in V/m and H in A/m, peak values for 1 W into each port: at cell centres, and averaged at vertices."""
     import meshio
 
-    cells, material = mesh.topology.cells, solver.layout.material
+    drawn = ~solver.layout.layer
+    vertices, cells = np.unique(mesh.topology.cells[drawn], return_inverse=True)
+    points, material = mesh.points[vertices], solver.layout.material[drawn]
     scale = np.sqrt(2 * FREE_SPACE) / solver.settings.metres
     at_points, at_cells = {}, {"material": [material]}
+    system = solver.equation.coefficients(mesh, media)
     for index, unknowns in enumerate(solver.fields(mesh, media)):
+        s = system.loads[index].T @ unknowns[solver.equation.rows] - np.eye(unknowns.shape[1])
+        waves = incident(s, system.referral[index])
         label = f"_{media.frequencies[index] / 1e9:.9g}GHz" if len(media.k) > 1 else ""
-        faraday = 1j / (media.k[index] * FREE_SPACE * media.mu[index, material, None, None])
-        for port, column in enumerate(unknowns.T, start=1):
+        reluctivity = np.zeros((len(solver.settings.materials), 3, 3), dtype=complex)
+        for (owner, tensor), mu in zip(components_of(solver.settings), media.mu[index], strict=True):
+            reluctivity[owner] += (np.eye(3) if tensor is None else tensor) / mu
+        faraday = 1j / (media.k[index] * FREE_SPACE) * reluctivity[material]
+        for port, column in enumerate((unknowns @ waves).T, start=1):
             field, curl = evaluate(mesh, solver.space, column * scale)
-            for name, values in (("E", field), ("H", faraday * curl)):
-                mean = np.zeros((len(mesh.points), 3), dtype=complex)
+            for name, values in (("E", field[drawn]), ("H", curl[drawn] @ faraday)):
+                mean = np.zeros((len(points), 3), dtype=complex)
                 np.add.at(mean, cells, values[:, :4])
                 mean /= np.bincount(cells.ravel())[:, None]
                 for part in ("real", "imag"):
                     key = f"{name}_{part}_port{port}{label}"
                     at_points[key], at_cells[key] = getattr(mean, part), [getattr(values[:, 4], part)]
-    upright = np.where(mesh.determinants()[:, None] > 0, cells, cells[:, [1, 0, 2, 3]])
-    meshio.Mesh(mesh.points, [("tetra", upright)], at_points, at_cells).write(path, "vtu")
+    upright = np.where(mesh.determinants()[drawn, None] > 0, cells, cells[:, [1, 0, 2, 3]])
+    meshio.Mesh(points, [("tetra", upright)], at_points, at_cells).write(path, "vtu")

@@ -5,54 +5,33 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import Literal
 
+from femyield.fem.boundaries.boundary import Boundary
+from femyield.fem.ports.port import Port
+from femyield.fem.quantities import Quantity
 from femyield.problem.model import Cost
+from femyield.support.keys import Record
 
 
-class Quantity(Protocol):
-    """A number or an expression of the study file. It can be pickled, and its `repr` says all about it."""
+@dataclass(frozen=True, repr=False)
+class Material:
+    """A volume's material. What is None has vacuum's value, and three values are those along the `axes`."""
+
+    eps_r: Quantity | tuple[Quantity, ...] | None = None
+    mu_r: Quantity | tuple[Quantity, ...] | None = None
+    tan_delta: Quantity | tuple[Quantity, ...] | None = None
+    conductivity: Quantity | tuple[Quantity, ...] | None = None
+    """In S/m."""
+    axes: tuple[tuple[float, ...], ...] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
+    """Orthonormal."""
+
+    def __repr__(self) -> str:
+        return repr(Record("Material", self))
 
     @property
-    def names(self) -> frozenset[str]:
-        """The variables that it reads."""
-
-    def __call__(self, variables: Mapping[str, float]) -> complex:
-        """Its value for the parameters and `f`, the frequency in Hz."""
-
-
-@dataclass(frozen=True)
-class Material:
-    """A volume's material. What is None has vacuum's value."""
-
-    eps_r: Quantity | None = None
-    mu_r: Quantity | None = None
-    tan_delta: Quantity | None = None
-    conductivity: Quantity | None = None
-    """In S/m."""
-
-
-@dataclass(frozen=True)
-class Boundary:
-    """A named surface's condition. A "metal" has a `conductivity` in S/m, an "impedance" one in ohms per square."""
-
-    type: Literal["pec", "pmc", "absorbing", "metal", "impedance"]
-    conductivity: Quantity | None = None
-    impedance: Quantity | None = None
-
-
-@dataclass(frozen=True)
-class Port:
-    """A port on a named surface."""
-
-    name: str
-    type: Literal["wave", "lumped"] = "wave"
-    impedance: float | None = None
-    """The reference impedance in ohms. Without it a wave port refers to its own mode, a lumped port to 50."""
-    shift: float = 0.0
-    """How far the reference plane lies inside the device, in the length unit."""
-    impedance_scale: float = 1.0
-    """The whole line's impedance over the modelled part's: 0.5 if a magnetic wall halves it, 2 if an electric one."""
+    def anisotropic(self) -> bool:
+        return any(isinstance(value, tuple) for value in (self.eps_r, self.mu_r, self.tan_delta, self.conductivity))
 
 
 @dataclass(frozen=True)
@@ -76,3 +55,8 @@ class FemSettings:
     solver: Literal["auto", "pardiso", "superlu"] = "auto"
     sweep_tolerance: float = 1e-6
     """The error in S that the fast sweep may leave; 0 solves every frequency in full."""
+
+    @property
+    def port_count(self) -> int:
+        """The ports of S, of which one surface may have several."""
+        return sum(port.count for port in self.ports)

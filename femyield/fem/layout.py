@@ -2,44 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
+from femyield.fem.boundaries.boundary import Boundary
+from femyield.fem.boundaries.solid_metal import SolidMetal
 from femyield.fem.inputs import FemSettings
-from femyield.geometry.contacts import loose_contact
+from femyield.fem.quantities import Quantity
+from femyield.geometry.contacts import loose_contact, place
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.morphing import is_flat
 from femyield.support.errors import InputError, suggestion
 
 FRAGMENTS = "with OpenCASCADE, by BooleanFragments over all volumes and surfaces"
+LAYER = "(matched layer)"
+"""The volume that holds the cells beyond the open faces, beside the volumes of their materials."""
+
+
+def skin_of(volume: str) -> str:
+    """Return the name of the surface that a volume of metal leaves when it is taken out."""
+    return f"(surface of {volume})"
 
 
 @dataclass(frozen=True)
 class Layout:
     material: np.ndarray
     """Each cell's index into the study's materials."""
+    walls: Mapping[str, Boundary]
+    """The study's boundaries, and the volumes of metal that were taken out."""
     boundaries: Mapping[str, np.ndarray]
+    """The faces of each of those."""
     ports: tuple[np.ndarray, ...]
     named: np.ndarray
     """True for the faces of those boundaries and ports."""
     default: np.ndarray
     """True for the outer faces that the study does not name."""
-    electric: np.ndarray
-    """True for the perfectly conducting faces."""
-    conducting: np.ndarray
-    """True for those, and for the faces of real metal or with a surface impedance."""
+    layer: np.ndarray
+    """True for the cells of the matched layer."""
+    drawn: np.ndarray
+    """True for the faces of the other cells."""
+    box: np.ndarray
+    """The sides of the device's bounding box, without that layer."""
 
     @classmethod
     def of(cls, mesh: Mesh, settings: FemSettings) -> Layout:
-        material = _materials(mesh, settings)
-        _check_contacts(mesh, material, list(settings.materials))
-        outer = mesh.topology.outer
-        boundaries = {name: _surface(mesh, name, f"model.boundaries.{name}") for name in settings.boundaries}
+        """Raise `InputError` if the study does not fit the mesh."""
+        topology, material = mesh.topology, _materials(mesh, settings)
+        layer = np.isin(np.arange(len(material)), mesh.volumes.get(LAYER, []))
+        if not layer.any():  # else it was checked before the layer was added
+            _check_contacts(mesh, material, list(settings.materials))
+        sides = ((topology.face_cells >= 0) & ~layer[topology.face_cells]).sum(axis=1)
+        walls = dict(settings.boundaries)
+        boundaries = {name: _surface(mesh, name, f"model.boundaries.{name}") for name in walls}
         ports = tuple(_surface(mesh, port.name, "model.ports") for port in settings.ports)
-        owner = np.full(len(outer), -1)
+        owner = np.full(len(sides), -1)
         names = [*boundaries, *(port.name for port in settings.ports)]
         for index, faces in enumerate([*boundaries.values(), *ports]):
             if owner[faces].max() >= 0:
@@ -48,21 +69,52 @@ class Layout:
                     "model.boundaries" if index < len(boundaries) else "model.ports",
                 )
             owner[faces] = index
-
-        default = outer & (owner < 0)
-        electric, conducting = default.copy(), default.copy()
-        for name, faces in boundaries.items():
-            kind = settings.boundaries[name].type
-            if kind in ("pmc", "absorbing") and not outer[faces].all():
+        for name, wall in walls.items():
+            if wall.outer_only and sides[boundaries[name]].max() > 1:
                 raise InputError(
-                    f"this surface lies inside the device, and '{kind}' is for outer faces: end the geometry there",
+                    f"this surface is inside the device, and '{wall.type}' is for outer faces: end the geometry there",
                     f"model.boundaries.{name}",
                 )
-            electric[faces], conducting[faces] = kind == "pec", kind not in ("pmc", "absorbing")
         for port, faces in zip(settings.ports, ports, strict=True):
-            if port.type == "wave":
-                _check_wave_port(mesh, port.name, faces)
-        return cls(material, boundaries, ports, owner >= 0, default, electric, conducting)
+            if port.cross_section:
+                _check_cross_section(mesh, port.name, faces)
+        named = owner >= 0
+        for name, metal in settings.materials.items():
+            skin = mesh.surfaces.get(skin_of(name), np.empty(0, dtype=int))
+            if len(skin := skin[~named[skin]]):  # a condition that the study puts on it comes first
+                key = skin_of(name)
+                walls[key] = SolidMetal(cast("Quantity", metal.conductivity), mu_r=cast("Quantity | None", metal.mu_r))
+                boundaries[key], named[skin] = skin, True
+        box = np.ptp(mesh.points[np.unique(topology.cells[~layer])], axis=0)
+        return cls(material, walls, boundaries, ports, named, topology.outer & ~named, layer, sides > 0, box)
+
+    @property
+    def size(self) -> float:
+        """The diagonal of `box`."""
+        return float(np.linalg.norm(self.box))
+
+    @cached_property
+    def electric(self) -> np.ndarray:
+        """True for the perfectly conducting faces."""
+        return self.default | self.faces_of(lambda wall: wall.perfect)
+
+    @cached_property
+    def conducting(self) -> np.ndarray:
+        """True for those, and for the faces of real metal or with a surface impedance."""
+        return self.default | self.faces_of(lambda wall: wall.conducting)
+
+    def faces_of(self, chosen: Callable[[Boundary], bool]) -> np.ndarray:
+        """Return which faces belong to the boundaries for which `chosen` holds."""
+        marked = np.zeros(len(self.named), dtype=bool)
+        for name, wall in self.walls.items():
+            marked[self.boundaries[name]] = chosen(wall)
+        return marked
+
+
+def groups_of(mesh: Mesh) -> dict[str, np.ndarray]:
+    """Return the faces of each physical surface, and of each volume of metal, by the name that the user gave it."""
+    skins = {skin_of(name): name for name in mesh.volumes}
+    return {skins.get(name, name): faces[faces >= 0] for name, faces in mesh.surfaces.items()}
 
 
 def _materials(mesh: Mesh, settings: FemSettings) -> np.ndarray:
@@ -72,6 +124,8 @@ def _materials(mesh: Mesh, settings: FemSettings) -> np.ndarray:
         key = f"model.materials.{name}"
         if name not in mesh.volumes:
             raise InputError(f"the geometry has no physical volume '{name}': {_choices(mesh, name, 3)}", key)
+        if skin_of(name) in mesh.surfaces:
+            continue
         if len(mesh.volumes[name]) == 0:
             raise InputError("this physical volume is empty: check the tags or the bounding box that select it", key)
         if (other := material[mesh.volumes[name]].max()) >= 0:
@@ -83,9 +137,9 @@ def _materials(mesh: Mesh, settings: FemSettings) -> np.ndarray:
                 raise InputError(
                     f"the volume '{name}' has no material: add {name} = {{ eps_r = … }}", "model.materials"
                 )
-        place = _place(mesh, mesh.topology.cells[np.argmin(material)])
+        where = place(mesh, mesh.topology.cells[np.argmin(material)])
         raise InputError(
-            f"the volume at {place} has no material, for it is in no physical volume: "
+            f"the volume at {where} has no material, for it is in no physical volume: "
             "add it to one, or delete it if it is solid metal",
             "model.materials",
         )
@@ -95,9 +149,9 @@ def _materials(mesh: Mesh, settings: FemSettings) -> np.ndarray:
 def _check_contacts(mesh: Mesh, material: np.ndarray, names: list[str]) -> None:
     if contact := loose_contact(mesh):
         first, second = (names[material[cell]] for cell in contact)
-        place = _place(mesh, mesh.topology.cells[contact[0]])
+        where = place(mesh, mesh.topology.cells[contact[0]])
         raise InputError(
-            f"the volumes '{first}' and '{second}' touch or overlap near {place} without sharing nodes: "
+            f"the volumes '{first}' and '{second}' touch or overlap near {where} without sharing nodes: "
             f"give them one common surface ({FRAGMENTS})",
             "model.geometry",
         )
@@ -114,7 +168,7 @@ def _surface(mesh: Mesh, name: str, key: str) -> np.ndarray:
     return faces
 
 
-def _check_wave_port(mesh: Mesh, name: str, faces: np.ndarray) -> None:
+def _check_cross_section(mesh: Mesh, name: str, faces: np.ndarray) -> None:
     topology = mesh.topology
     if not topology.outer[faces].all():
         raise InputError(
@@ -126,17 +180,10 @@ def _check_wave_port(mesh: Mesh, name: str, faces: np.ndarray) -> None:
 
 
 def _choices(mesh: Mesh, name: str, dimension: int) -> str:
-    """The near name, or else all there are with their places, by which to tell a CAD file's numbered faces apart."""
+    """Return the near name, or else all names with their places, which tell a CAD file's numbered faces apart."""
     regions, rows = (mesh.surfaces, mesh.topology.faces) if dimension == 2 else (mesh.volumes, mesh.topology.cells)
     if get_close_matches(name.lower(), [other.lower() for other in regions]) or not regions:
         return suggestion(name, regions)
     return "choose from " + ", ".join(
-        f"{n} at {_place(mesh, rows[chosen])}" for n, chosen in regions.items() if len(chosen)
+        f"{n} at {place(mesh, rows[chosen])}" for n, chosen in regions.items() if len(chosen)
     )
-
-
-def _place(mesh: Mesh, vertices: np.ndarray) -> str:
-    """The middle of their bounding box."""
-    points = mesh.points[vertices.ravel()]
-    middle = np.round((points.min(axis=0) + points.max(axis=0)) / 2 / mesh.size, 9) * mesh.size + 0.0
-    return "({:.4g}, {:.4g}, {:.4g})".format(*middle)

@@ -1,66 +1,81 @@
-"""The materials and walls of one design, as numbers at each frequency."""
+"""The materials of one design, as numbers at each frequency."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from femyield.fem.inputs import Boundary, FemSettings, Quantity
-from femyield.support.constants import FREE_SPACE, SPEED_OF_LIGHT
-from femyield.support.errors import InputError
+from femyield.fem.inputs import FemSettings
+from femyield.fem.quantities import Conditions, Quantity
+from femyield.support.constants import EPS0
+
+METAL = 1e4
+"""From this conductivity in S/m, a material may count as a metal. Graphite has ten times as much."""
+GOOD_CONDUCTOR = 100
+"""A metal's conduction current is also at least so many times its displacement current."""
+
+
+class Component(NamedTuple):
+    """A part of a material that has one εr and one μr: all of an isotropic one, or one axis of another."""
+
+    material: int
+    tensor: np.ndarray | None
+    """The projection on its axis."""
+
+
+def components_of(settings: FemSettings) -> list[Component]:
+    """Return the components of all materials, in the order of the columns of `Media.eps`."""
+    return [
+        Component(index, tensor)
+        for index, material in enumerate(settings.materials.values())
+        for tensor in ([np.outer(axis, axis) for axis in np.array(material.axes)] if material.anisotropic else [None])
+    ]
 
 
 @dataclass(frozen=True)
-class Media:
-    frequencies: np.ndarray
-    k: np.ndarray
-    """ω/c, in radians for each length unit."""
+class Media(Conditions):
     eps: np.ndarray
-    """Complex εr with all electric loss, (frequencies, materials)."""
+    """Complex εr with all electric loss, (frequencies, components)."""
     mu: np.ndarray
-    admittances: Mapping[str, np.ndarray]
-    """Of each metal or impedance boundary, over that of free space."""
+    material: np.ndarray
+    """That of each component."""
+    metallic: np.ndarray
+    """True for the materials that conduct like a metal at all these frequencies."""
 
     @classmethod
     def of(cls, settings: FemSettings, parameters: Mapping[str, float], frequencies: np.ndarray) -> Media:
         """Frequencies are in Hz, and above zero."""
+        at = Conditions(parameters, frequencies, settings.metres)
 
-        def values(quantity: Quantity | None, default: float, key: str, zero: bool = True) -> np.ndarray:
-            if quantity is None:
-                return np.full(len(frequencies), default, dtype=complex)
-            at = frequencies if "f" in quantity.names else frequencies[:1]
-            found = np.array([quantity({**parameters, "f": f}) for f in at.tolist()], dtype=complex)
-            if (bad := ~np.isfinite(found) | (found == 0) & (not zero)).any():
-                raise InputError(f"it is {found[bad][0]:g} at {in_words(at[bad][0])}", f"model.{key}")
-            return np.broadcast_to(found, len(frequencies))
+        def along(axis: int, quantity: Quantity | tuple[Quantity, ...] | None, default: float) -> np.ndarray:
+            return at.values(quantity[axis] if isinstance(quantity, tuple) else quantity, default, nonzero=default > 0)
 
-        k0 = 2 * np.pi * frequencies / SPEED_OF_LIGHT
-        eps, mu = np.empty((2, len(frequencies), len(settings.materials)), dtype=complex)
-        for index, (name, material) in enumerate(settings.materials.items()):
-            key = f"materials.{name}"
-            eps[:, index] = values(material.eps_r, 1, f"{key}.eps_r", zero=False)
-            eps[:, index] *= 1 - 1j * values(material.tan_delta, 0, f"{key}.tan_delta")
-            eps[:, index] -= 1j * values(material.conductivity, 0, f"{key}.conductivity") * FREE_SPACE / k0
-            mu[:, index] = values(material.mu_r, 1, f"{key}.mu_r", zero=False)
-
-        def ohms(name: str, wall: Boundary) -> np.ndarray:
-            if wall.type == "metal":  # the skin effect: √(jωμ0/σ)
-                conductivity = values(wall.conductivity, 0, f"boundaries.{name}.conductivity", zero=False)
-                return np.sqrt(1j * k0 * FREE_SPACE / conductivity)
-            return values(wall.impedance, 0, f"boundaries.{name}.impedance", zero=False)
-
-        walls = {name: wall for name, wall in settings.boundaries.items() if wall.type in ("metal", "impedance")}
-        admittances = {name: FREE_SPACE / ohms(name, wall) for name, wall in walls.items()}
-        return cls(frequencies, k0 * settings.metres, eps, mu, admittances)
+        eps, mu, metallic = [], [], []
+        for material in settings.materials.values():
+            for axis in range(3 if material.anisotropic else 1):
+                dielectric = along(axis, material.eps_r, 1) * (1 - 1j * along(axis, material.tan_delta, 0))
+                conductivity = along(axis, material.conductivity, 0)
+                eps.append(dielectric - 1j * conductivity / (at.omega * EPS0))
+                mu.append(along(axis, material.mu_r, 1))
+            least = np.maximum(METAL, GOOD_CONDUCTOR * at.omega * EPS0 * np.abs(dielectric))
+            metallic.append(not material.anisotropic and (conductivity.real >= least).all())
+        owners = np.array([component.material for component in components_of(settings)])
+        return cls(
+            parameters, frequencies, at.metres, np.column_stack(eps), np.column_stack(mu), owners, np.array(metallic)
+        )
 
     @property
     def wavenumbers(self) -> np.ndarray:
-        """|k √(εr μr)| in each material, at its largest over the frequencies."""
-        return (self.k[:, None] * np.sqrt(np.abs(self.eps * self.mu))).max(axis=0)
+        """The largest |k √(εr μr)| in each material. A metal has vacuum's: no mesh has to follow the wave in it."""
+        eps, mu = (
+            np.column_stack([np.abs(each[:, self.material == m]).max(axis=1) for m in range(len(self.metallic))])
+            for each in (self.eps, self.mu)
+        )
+        return (self.k[:, None] * np.where(self.metallic, 1, np.sqrt(eps * mu))).max(axis=0)
 
-
-def in_words(frequency: float) -> str:
-    power = int(np.clip(np.log10(max(frequency, 1)) // 3, 0, 4))
-    return f"{frequency / 1000**power:.4g} {('Hz', 'kHz', 'MHz', 'GHz', 'THz')[power]}"
+    def wave_admittance(self, material: int) -> np.ndarray:
+        """Return that of a plane wave in a material, over that of free space: the mean over its axes."""
+        return np.sqrt(self.eps / self.mu)[:, self.material == material].mean(axis=1)

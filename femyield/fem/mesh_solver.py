@@ -71,11 +71,11 @@ class MeshSolver:
 
     @cached_property
     def _statics(self) -> Statics:
-        resistive = any(wall.type in ("absorbing", "impedance") for wall in self.settings.boundaries.values())
+        resistive = any(wall.resistive for wall in self.layout.walls.values())
         return Statics(self.space, None if resistive else self.layout.conducting)
 
     def media(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> Media:
-        floor = FLOOR * SPEED_OF_LIGHT / (2 * np.pi * self.mesh.size * self.settings.metres)
+        floor = FLOOR * SPEED_OF_LIGHT / (2 * np.pi * self.layout.size * self.settings.metres)
         return Media.of(self.settings, parameters, np.maximum(frequencies, floor))
 
     def _terms(self, mesh: Mesh) -> list[Symmetric]:
@@ -109,7 +109,7 @@ class MeshSolver:
         s = np.empty((len(frequencies), system.ports, system.ports), dtype=complex)
         low, found = self.is_low(system.k), None
         for index in np.flatnonzero(low).tolist():
-            limit = self._statics.limit(system, index, self.mesh.size) if frequencies[index] == 0 else None
+            limit = self._statics.limit(system, index, self.layout.size) if frequencies[index] == 0 else None
             s[index] = self._full(system, index)[0] if limit is None else limit
         if not low.all():
             tolerance = min(tolerance, self.settings.sweep_tolerance)
@@ -118,7 +118,7 @@ class MeshSolver:
 
     def is_low(self, k: np.ndarray) -> np.ndarray:
         """True for the wavenumbers that need `Statics`."""
-        return k * self.mesh.size < LOW
+        return k * self.layout.size < LOW
 
     def fields(self, mesh: Mesh, media: Media) -> list[np.ndarray]:
         """At each frequency, the unknowns for a unit wave into each port, (unknowns, ports)."""

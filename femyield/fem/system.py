@@ -6,19 +6,22 @@ to A, which stays sparse, symmetric, and real where nothing is lossy.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from femyield.fem.boundaries.stretching import jacobians, stretched
 from femyield.fem.discretization.assembly import Pattern, Symmetric
 from femyield.fem.discretization.integrals import Term
 from femyield.fem.discretization.space import Space
 from femyield.fem.inputs import FemSettings
 from femyield.fem.layout import Layout
-from femyield.fem.media import Media
+from femyield.fem.media import Media, components_of
 from femyield.fem.ports.collection import Ports
-from femyield.fem.ports.network import referral
+from femyield.fem.ports.network import columns, referral
+from femyield.fem.sheets import Sheets
 from femyield.geometry.mesh import Mesh
 
 
@@ -30,7 +33,7 @@ class Coefficients:
     weights: np.ndarray
     """(frequencies, terms)."""
     loads: np.ndarray
-    """g at the unknowns `Equation.rows`: (frequencies, rows, ports)."""
+    """g at the unknowns `Equation.rows`: (frequencies, rows, ports). The last may be modes that S leaves out."""
     referral: np.ndarray
     """What `network.referred` takes."""
     impedances: np.ndarray
@@ -42,35 +45,48 @@ class Equation:
 
     def __init__(self, mesh: Mesh, space: Space, layout: Layout, settings: FemSettings) -> None:
         self.space, self._settings = space, settings
-        self.ports = Ports(mesh, space, layout, settings)
-        volumes = [np.flatnonzero(layout.material == m) for m in range(len(settings.materials))]
-        self.terms = [Term(curl, 3, cells) for curl in (True, False) for cells in volumes]
-        """The K of each material, then the M of each, then the B of each wall."""
-        self._walls: list[tuple[str, int, int]] = []  # its name, the material at it, and its wetted sides
-        for name, faces in layout.boundaries.items():
-            kind = settings.boundaries[name].type
-            if kind not in ("pec", "pmc"):
-                material = layout.material[space.topology.face_cells[faces, 0]] * (kind == "absorbing")
-                sides = 1 + (~space.topology.outer[faces] & (kind == "metal"))
-                for m, n in np.unique(np.column_stack([material, sides]), axis=0).tolist():
-                    self.terms.append(Term(False, 2, faces[(material == m) & (sides == n)]))
-                    self._walls.append((name, m, n))
+        self._sheets = Sheets(mesh, space, layout)
+        self.ports = Ports(mesh, space, layout, settings, self._sheets)
+        volumes = list(_volume_terms(mesh, layout, settings))
+        self._sources = [(term.curl, component, factor) for term, component, factor in volumes]
+        self.terms = [term for term, _, _ in volumes] + [Term(False, 2, sheet.faces) for sheet in self._sheets.all]
+        """The K of each material, then the M of each, then the B of each sheet."""
         self._port_rows = [space.unknown[port.section.functions] for port in self.ports.nominal]
         self.rows = np.setdiff1d(np.concatenate(self._port_rows), [-1])
         """The unknowns that lie on ports."""
 
     def coefficients(self, mesh: Mesh, media: Media) -> Coefficients:
-        k, modes = media.k, self.ports.modes(mesh, media)
-        # An absorbing wall has the admittance of the material at it: exact for a plane wave that meets it head on.
-        admittances = [
-            sides * media.admittances[name] if name in media.admittances else np.sqrt(media.eps[:, m] / media.mu[:, m])
-            for name, m, sides in self._walls
+        """Return those of one design."""
+        k, ports, modes = media.k, self._settings.ports, self.ports.modes(mesh, media)
+        of_volumes = [
+            factor / media.mu[:, component] if curl else -factor * k**2 * media.eps[:, component]
+            for curl, component, factor in self._sources
         ]
-        weights = np.column_stack([1 / media.mu, -(k[:, None] ** 2) * media.eps, *(1j * k * y for y in admittances)])
-        loads = np.zeros((len(k), len(self.rows), len(modes)), dtype=complex)
-        for port, (rows, mode) in enumerate(zip(self._port_rows, modes, strict=True)):
-            loads[:, np.searchsorted(self.rows, rows[rows >= 0]), port] = mode.loads[:, rows >= 0]
-        return Coefficients(k, weights, loads, *referral(self._settings.ports, modes))
+        admittances = self._sheets.admittances(mesh, media, range(len(self._sheets.all)))
+        weights = np.column_stack([*of_volumes, 1j * k[:, None] * admittances])
+        loads = np.zeros((len(k), len(self.rows), sum(len(each.kinds) for each in modes)), dtype=complex)
+        for rows, each, places in zip(self._port_rows, modes, columns(ports, modes), strict=True):
+            loads[:, np.searchsorted(self.rows, rows[rows >= 0])[:, None], places] = each.loads[:, rows >= 0]
+        return Coefficients(k, weights, loads, *referral(ports, modes, media))
+
+
+def _volume_terms(mesh: Mesh, layout: Layout, settings: FemSettings) -> Iterator[tuple[Term, int, complex]]:
+    """Yield each term over cells, its column of `Media.eps`, and a factor: j for the imaginary part of a layer."""
+    layer = np.flatnonzero(layout.layer)
+    if len(layer):
+        base = layout.drawn & layout.layer[mesh.topology.face_cells].any(axis=1) & ~mesh.topology.outer
+        stretch = jacobians(mesh, layer, np.flatnonzero(base))
+    for curl in (True, False):
+        for component, (material, tensor) in enumerate(components_of(settings)):
+            cells = np.flatnonzero(layout.material == material)
+            if (inside := layout.layer[cells]).any():
+                own = np.eye(3) if tensor is None else tensor
+                tensor = np.tile(own, (len(cells), 1, 1))
+                changed = stretched(stretch[layout.material[layer] == material], own, curl)
+                tensor[inside] = changed.real
+                yield Term(curl, 3, cells[inside], changed.imag), component, 1j
+            if len(cells):
+                yield Term(curl, 3, cells, tensor), component, 1
 
 
 @dataclass(frozen=True)
@@ -90,7 +106,7 @@ class System(Coefficients):
         return self.loads.shape[2]
 
     def matrix(self, weights: np.ndarray) -> csr_array:
-        """The upper triangle of the terms' sum, real if the weights are."""
+        """Return the upper triangle of the terms' sum, real if the weights are."""
         values = np.zeros(len(self.pattern.indices), dtype=weights.dtype)
         for weight, term in zip(weights, self.terms, strict=True):
             values[term.slots] += weight * term.half.data
@@ -98,7 +114,7 @@ class System(Coefficients):
         return self.pattern.matrix(values)
 
     def load(self, index: int) -> np.ndarray:
-        """g at one frequency, (unknowns, ports)."""
+        """Return g at one frequency, (unknowns, ports)."""
         load = np.zeros((self.pattern.space.size, self.ports), dtype=complex)
         load[self.rows] = self.loads[index]
         return load

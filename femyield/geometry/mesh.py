@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -82,6 +82,8 @@ class Mesh:
     """Cell numbers by name."""
     surfaces: Mapping[str, np.ndarray]
     """Face numbers by name; -1 for a triangle that is no cell's face."""
+    depths: Mapping[str, float] = field(default_factory=dict)
+    """For each surface that a volume left when it was taken out, by name: that volume over the surface's area."""
 
     @classmethod
     def of(
@@ -109,7 +111,7 @@ class Mesh:
     def moved(self, points: np.ndarray, bulge: np.ndarray) -> Mesh:
         """The same cells on other coordinates. A bulge at the level of rounding is dropped."""
         real = np.abs(bulge).max(axis=(1, 2), keepdims=True) > 1e-9 * np.ptp(points, axis=0).max()
-        return Mesh(self.topology, points, bulge * real, self.volumes, self.surfaces)
+        return Mesh(self.topology, points, bulge * real, self.volumes, self.surfaces, self.depths)
 
     @cached_property
     def size(self) -> float:

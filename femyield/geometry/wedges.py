@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from femyield.geometry.curving import EDGES, FACES
 from femyield.geometry.mesh import Mesh
@@ -18,13 +18,21 @@ _AT_EDGE = np.array([[f for f, face in enumerate(FACES[3]) if set(edge) <= set(f
 
 
 def components(count: int, pairs: np.ndarray) -> np.ndarray:
-    """A label for each of `count` things, equal for those that a chain of pairs joins."""
+    """Return a label for each of `count` things, equal for those that a chain of pairs joins."""
     graph = coo_array((np.ones(len(pairs), dtype=bool), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
     return connected_components(graph, directed=False)[1]
 
 
+def spanning_tree(pairs: np.ndarray) -> np.ndarray:
+    """Return the rows of `pairs` that join all that they can without a loop, the earlier ones by preference."""
+    distinct, first = np.unique(np.sort(pairs, axis=1), axis=0, return_index=True)
+    # The weight of a link is its row's number, so that the tree names its rows.
+    links = coo_array((first + 1.0, distinct.T.astype(np.int32)), shape=(pairs.max(initial=0) + 1,) * 2)
+    return minimum_spanning_tree(links.tocsr()).data.astype(int) - 1
+
+
 def singular_edges(mesh: Mesh, electric: np.ndarray) -> np.ndarray:
-    """The numbers of the singular edges. `electric` marks the conducting faces; other outer faces count as magnetic.
+    """Return the singular edges. `electric` marks the conducting faces; other outer faces count as magnetic.
 
     In a wedge of angle θ, ν is π/θ between two walls of one kind and π/2θ between an electric and a magnetic one
     (Meixner's edge condition).
@@ -46,7 +54,7 @@ def singular_edges(mesh: Mesh, electric: np.ndarray) -> np.ndarray:
 
 
 def dielectric_corners(mesh: Mesh, wavelengths: np.ndarray) -> np.ndarray:
-    """The numbers of the inner edges at which a much denser material has a corner. `wavelengths` is by cell."""
+    """Return the inner edges at which a much denser material has a corner. `wavelengths` is by cell."""
     topology, count = mesh.topology, len(mesh.topology.edges)
     shortest, longest = np.full(count, np.inf), np.zeros(count)
     np.minimum.at(shortest, topology.cell_edges, wavelengths[:, None])

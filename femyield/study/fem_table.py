@@ -2,49 +2,77 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import MISSING, fields, replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, PlainValidator, TypeAdapter, create_model
 
-from femyield.fem.inputs import Boundary, FemSettings, Material, Port
+from femyield.fem.boundaries.boundary import Boundary
+from femyield.fem.boundaries.boundary_kinds import BOUNDARIES
+from femyield.fem.inputs import FemSettings, Material
+from femyield.fem.ports.port import Port
+from femyield.fem.ports.port_kinds import PORTS
 from femyield.problem.units import Units
 from femyield.study.expression import CONSTANTS, Expression
 from femyield.study.paths import locate, split_function
-from femyield.study.tables import Formula, Positive, Table, Text, choice, short_for
+from femyield.study.tables import Formula, Positive, Table, Text, choice, listed, refusal, short_for
 from femyield.support import limits
 from femyield.support.errors import InputError, suggestion
 
 EVERYWHERE = ""
 """The region of a `mesh_size` that is a plain number."""
+MOST_MODES = 32
+"""Of one port."""
+
+
+Vector = Annotated[list[float], Field(min_length=3, max_length=3)]
+PerAxis = Annotated[str | float | list[str | float], PlainValidator(lambda value: _per_axis(value))]
+SKEW = 1e-3
+"""The cosine between two axes up to which they count as a right angle, given to three digits."""
+_FORMULA: TypeAdapter[str | float] = TypeAdapter(Formula)
+
+
+def _per_axis(value: object) -> object:
+    if not isinstance(value, list):
+        return _FORMULA.validate_python(value)
+    if len(value) != 3:
+        raise refusal(f"must be one value, or three for the three axes, not {len(value)}")
+    return [_FORMULA.validate_python(each) for each in value]
 
 
 class PortTable(Table):
     name: Text
-    type: Annotated[Literal["wave", "lumped"], choice("wave", "lumped")] = "wave"
-    impedance: Positive | None = None
+    type: Annotated[str, choice(*PORTS)] = next(iter(PORTS))
+    impedance: Formula | None = None
     shift: float = 0.0
     impedance_scale: Positive = 1.0
+    signal: Annotated[list[Text], listed(str), Field(min_length=1)] | None = None
+    modes: Annotated[int, Field(ge=1, le=MOST_MODES)] | None = None
+    polarization: Vector | None = None
 
 
 class MaterialTable(Table):
-    eps_r: Formula | None = None
-    mu_r: Formula | None = None
-    tan_delta: Formula | None = None
-    conductivity: Formula | None = None
+    eps_r: PerAxis | None = None
+    mu_r: PerAxis | None = None
+    tan_delta: PerAxis | None = None
+    conductivity: PerAxis | None = None
+    axes: Annotated[list[Vector], Field(min_length=2, max_length=3)] | None = None
 
 
-class BoundaryTable(Table):
-    type: (
-        Annotated[
-            Literal["pec", "pmc", "absorbing", "metal", "impedance"],
-            choice("pec", "pmc", "absorbing", "metal", "impedance"),
-        ]
-        | None
-    ) = None
-    conductivity: Formula | None = None
-    impedance: Formula | None = None
+_BOUNDARY_KEYS: dict[str, Any] = {"type": Annotated[str, choice(*BOUNDARIES)]} | {
+    each.name: Annotated[str, choice(*each.metadata["choices"])] if "choices" in each.metadata else Formula
+    for kind in BOUNDARIES.values()
+    for each in fields(kind)
+}
+if TYPE_CHECKING:
+    BoundaryTable = Table
+else:
+    BoundaryTable = create_model(
+        "BoundaryTable", __base__=Table, **{key: (form | None, None) for key, form in _BOUNDARY_KEYS.items()}
+    )
 
 
 class FemTable(Table):
@@ -80,11 +108,8 @@ def build_fem(table: FemTable, geometry: str, folder: Path, units: Units, names:
         geometry=locate(folder, file, "model.geometry"),
         function=function,
         metres=units.metres,
-        ports=tuple(Port(**dict(port)) for port in table.ports),
-        materials={
-            name: Material(**{key: _quantity(value, f"model.materials.{name}.{key}", names) for key, value in material})
-            for name, material in table.materials.items()
-        },
+        ports=tuple(_port(port, f"model.ports[{index}]", names) for index, port in enumerate(table.ports)),
+        materials={name: _material(each, f"model.materials.{name}", names) for name, each in table.materials.items()},
         boundaries={
             name: _boundary(boundary, f"model.boundaries.{name}", names) for name, boundary in table.boundaries.items()
         },
@@ -97,25 +122,72 @@ def build_fem(table: FemTable, geometry: str, folder: Path, units: Units, names:
     )
 
 
-def _quantity(value: str | float | None, key: str, names: Sequence[str]) -> Expression | None:
-    if value is None:
-        return None
-    expression = Expression(value, key)
+def _quantity(value: str | float, key: str, names: Sequence[str]) -> Expression:
+    expression = Expression(value, key, names)
     if unknown := expression.names - {*names, "f"}:
         name = min(unknown)
         raise InputError(f"'{name}' is not a parameter; {suggestion(name, [*names, 'f', *CONSTANTS])}", key)
     return expression
 
 
+def _given(table: Table) -> dict[str, Any]:
+    """Return the keys that a table sets, apart from its type."""
+    return {key: value for key, value in table if value is not None and key != "type"}
+
+
+def _refuse_foreign(given: Iterable[str], kind: type[Port | Boundary], what: str, key: str) -> None:
+    if foreign := set(given) - {each.name for each in fields(kind)}:
+        raise InputError(f'does not apply to a {what} of type "{kind.type}"', f"{key}.{min(foreign)}")
+
+
+def _port(table: PortTable, key: str, names: Sequence[str]) -> Port:
+    given = _given(table)
+    given |= {name: tuple(value) for name, value in given.items() if isinstance(value, list)}
+    _refuse_foreign(given, PORTS[table.type], "port", key)
+    if isinstance(table.impedance, str):
+        given["impedance"] = _quantity(table.impedance, f"{key}.impedance", names)
+    elif table.impedance is not None:
+        if table.impedance <= 0:
+            raise InputError(f"must be more than 0, not {table.impedance}", f"{key}.impedance")
+        given["impedance"] = float(table.impedance)
+    if table.polarization is not None and not any(table.polarization):
+        raise InputError("must be a direction, not zero", f"{key}.polarization")
+    return PORTS[table.type](**given)
+
+
+def _material(table: MaterialTable, key: str, names: Sequence[str]) -> Material:
+    values: dict[str, Any] = {
+        name: tuple(_quantity(each, f"{key}.{name}[{axis}]", names) for axis, each in enumerate(value))
+        if isinstance(value, list)
+        else _quantity(value, f"{key}.{name}", names)
+        for name, value in _given(table).items()
+        if name != "axes"
+    }
+    material = Material(**values)
+    if table.axes is None:
+        return material
+    if not material.anisotropic:
+        raise InputError("has no effect: give eps_r, mu_r or tan_delta as three values, one for each", f"{key}.axes")
+    axes = np.array(table.axes) / np.maximum(np.linalg.norm(table.axes, axis=1, keepdims=True), 1e-300)
+    if np.abs(axes @ axes.T - np.eye(len(axes))).max() > SKEW:
+        raise InputError("must be directions at right angles to each other", f"{key}.axes")
+    return replace(material, axes=tuple(map(tuple, np.linalg.qr(axes.T, mode="complete")[0].T.round(15).tolist())))
+
+
 def _boundary(table: BoundaryTable, key: str, names: Sequence[str]) -> Boundary:
-    kind = table.type or ("impedance" if table.impedance is not None else "metal")
-    for name, owner in (("conductivity", "metal"), ("impedance", "impedance")):
-        if kind == owner and getattr(table, name) is None:
-            raise InputError(f'is missing: write {{ type = "{kind}", {name} = … }}', f"{key}.{name}")
-        if kind != owner and getattr(table, name) is not None:
-            raise InputError(f'does not apply to a boundary of type "{kind}"', f"{key}.{name}")
-    return Boundary(
-        kind,
-        _quantity(table.conductivity, f"{key}.conductivity", names),
-        _quantity(table.impedance, f"{key}.impedance", names),
-    )
+    given = _given(table)
+    if stated := dict(table)["type"]:
+        kind = BOUNDARIES[stated]
+    else:  # the kind that has the most of its keys
+        with_keys = [each for each in BOUNDARIES.values() if fields(each)]
+        kind = max(with_keys, key=lambda each: sum(field.name in given for field in fields(each)))
+    for each in fields(kind):
+        if each.name not in given and each.default is MISSING:
+            raise InputError(f'is missing: write {{ type = "{kind.type}", {each.name} = … }}', f"{key}.{each.name}")
+        if each.name in given and "choices" not in each.metadata:
+            given[each.name] = _quantity(given[each.name], f"{key}.{each.name}", names)
+    _refuse_foreign(given, kind, "boundary", key)
+    try:
+        return kind(**given)
+    except InputError as error:
+        raise InputError(error.cause, key) from None

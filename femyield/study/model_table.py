@@ -67,7 +67,7 @@ def build_source(
         raise InputError(f"does not apply to a model given by `{kinds[0]}`", f"model.{min(foreign)}")
     if table.geometry:
         settings = build_fem(table, table.geometry, folder, units, names)
-        check_ports(specifications, len(settings.ports))
+        check_ports(specifications, settings.port_count)
         return settings
     if table.python:
         return _function(table, table.python, folder)

@@ -13,7 +13,7 @@ from femyield import load_study
 from femyield.models.finite_elements.fem_model import FemModel
 from femyield.models.waveguide import waveguide
 
-MESHES = pytest.mark.parametrize(("refine", "tolerance"), [(1, 1e-2), (1.5, 2e-3)])
+MESHES = pytest.mark.parametrize(("refine", "tolerance"), [(1, 3e-3), (1.5, 2e-3)])
 
 
 def assert_within(label, model, s, reference, tolerance):

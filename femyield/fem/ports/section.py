@@ -1,148 +1,234 @@
-"""A port's triangles as a two-dimensional finite-element problem: its matrices, potentials and eigenmodes."""
+"""A port's triangles as a two-dimensional finite-element problem: its matrices and static fields."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.sparse import block_array, block_diag, coo_array, csr_array
-from scipy.sparse.linalg import LinearOperator, eigs, splu
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.linalg import splu
 
-from femyield.fem.discretization.elements import numbering
-from femyield.fem.discretization.integrals import Integral, frames
-from femyield.fem.discretization.reference import reference
+from femyield.fem.discretization.elements import numbering, quadrature
+from femyield.fem.discretization.integrals import Integral, Term, frames
+from femyield.fem.discretization.reference import graded, reference
 from femyield.fem.discretization.space import Simplices, Space
+from femyield.geometry.curving import EDGES
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.wedges import components
 
+MOST_KEPT = 300
+"""Solutions that a section keeps, for the designs that leave it as it is."""
+
 
 @dataclass(frozen=True)
-class Eigenmode:
-    """The field (e + ẑ e_z) exp(−jβz), with u = −jβ e_z."""
+class Outline:
+    """What a section is made of, in all designs."""
 
-    e: np.ndarray
-    u: np.ndarray
-    beta_squared: complex
-    next_beta_squared: complex
-    """That of the second mode."""
+    faces: np.ndarray
+    walls: np.ndarray
+    """True for the mesh's edges on conductors."""
+    perfect: np.ndarray
+    """True for those on perfect ones."""
+    components: Sequence[tuple[np.ndarray, np.ndarray | None]] = ()
+    """For each component of a material, which of the faces it fills, and its tensor."""
+    rims: Sequence[np.ndarray] = ()
+    """For each wall that has an admittance, which of the mesh's edges it covers."""
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """For each component, and in `electric` and `axial` then for each rim, the integrals of:"""
+
+    stiffness: list[csr_array]
+    """curl e curl v."""
+    magnetic: list[csr_array]
+    """(n × e) · (n × v)."""
+    electric: list[csr_array]
+    """e · v."""
+    axial: list[csr_array]
+    """The potentials' products."""
 
 
 class Section:
-    """`walls` marks the mesh's edges on which the port's field vanishes; `material` is that of each face."""
+    """The functions on some faces of one design. Its matrices are assembled when they are first asked for."""
 
-    def __init__(self, mesh: Mesh, space: Space, faces: np.ndarray, material: np.ndarray, walls: np.ndarray) -> None:
-        topology, parts = mesh.topology, space.simplices(2, faces)
-        self.materials = np.unique(material)
+    def __init__(self, mesh: Mesh, space: Space, outline: Outline) -> None:
+        topology, faces = mesh.topology, outline.faces
+        self.outline, self._mesh, self._parts = outline, mesh, space.simplices(2, faces)
         self.vertices, self.edges = np.unique(topology.faces[faces]), np.unique(topology.face_edges[faces])
-        self.functions = np.setdiff1d(np.concatenate([part.functions.ravel() for part in parts]), [-1])
+        self.functions = np.setdiff1d(np.concatenate([part.functions.ravel() for part in self._parts]), [-1])
         self.points = mesh.points[self.vertices]
         self._entities = np.unique(topology.face_entities[faces])
-        self._bulge = mesh.bulge[self._entities]
         self.width = float(np.linalg.norm(np.ptp(self.points, axis=0)))
         self.ends = np.searchsorted(self.vertices, topology.edges[self.edges])
-        self.walls = walls[self.edges]
+        self.walls = outline.walls[self.edges]
+        self._kept: dict[object, Any] = {}
 
         # The potentials: one for each vertex, then one for each function that is a gradient.
-        count, size = len(self.vertices), len(self.functions)
+        count, size, parts = len(self.vertices), len(self.functions), self._parts
         local = [np.where(part.functions < 0, -1, np.searchsorted(self.functions, part.functions)) for part in parts]
         marked = (rows[:, numbering(2, part.order).gradient].ravel() for part, rows in zip(parts, local, strict=True))
-        gradients = np.setdiff1d(np.concatenate(list(marked)), [-1])
+        self.gradients = gradients = np.setdiff1d(np.concatenate(list(marked)), [-1])
         potential = np.full(size + 1, -1)
         potential[gradients] = count + np.arange(len(gradients))
-        whitney = np.searchsorted(self.functions, space.first[self.edges])
-        rows, columns = np.concatenate([whitney, whitney, gradients]), np.append(self.ends.T, potential[gradients])
+        self.whitney = np.searchsorted(self.functions, space.first[self.edges])
+        rows, columns = np.append([self.whitney] * 2, gradients), np.append(self.ends.T, potential[gradients])
         signs = np.where(np.arange(len(rows)) < len(self.edges), -1.0, 1.0)
         self.gradient = csr_array((signs, (rows, columns)), shape=(size, count + len(gradients)))
+        self._rows = local
+        self._nodes = [
+            np.hstack([np.searchsorted(self.vertices, part.vertices), potential[rows]])
+            for part, rows in zip(parts, local, strict=True)
+        ]
+        self._owner = np.searchsorted(space.first, self.functions, side="right") - 1
 
         on_wall = np.isin(np.arange(count), self.ends[self.walls])
         self.conductor = np.full(count, -1)
         """The number of the conductor that each vertex lies on, or -1."""
         self.conductor[on_wall] = np.unique(components(count, self.ends[self.walls])[on_wall], return_inverse=True)[1]
-        owner = np.searchsorted(space.first, self.functions, side="right") - 1
-        shorted = np.isin(owner, self.edges[self.walls])
-        self.free, self.free_nodes = np.flatnonzero(~shorted), np.flatnonzero(~np.append(on_wall, shorted[gradients]))
 
-        def by_material(matrices: list[np.ndarray], rows: list[np.ndarray], size: int) -> list[csr_array]:
-            pieces = [(material[part.rows], *each) for part, *each in zip(parts, matrices, rows, strict=True)]
-            return [_assemble([(a[its == m], b[its == m]) for its, a, b in pieces], size) for m in self.materials]
-
-        self._stiffness, self._mass = (
-            by_material([each.matrices(each.metrics(mesh)) for each in integrals], local, size)
-            for integrals in ([Integral(curl, part) for part in parts] for curl in (True, False))
-        )
-        nodes = [
-            np.hstack([np.searchsorted(self.vertices, part.vertices), potential[rows]])
-            for part, rows in zip(parts, local, strict=True)
-        ]
-        self._scalar_mass = by_material([_scalar_mass(mesh, part) for part in parts], nodes, self.gradient.shape[1])
-        self.ones = np.ones(len(self.materials))
+    def following(self, mesh: Mesh, space: Space) -> Section:
+        """Return the section of another design: this one, with all that it has solved, if it fits."""
+        return self if self.fits(mesh) else Section(mesh, space, self.outline)
 
     def fits(self, mesh: Mesh) -> bool:
-        """Whether another design has this very cross-section, at most in another place."""
-        shift, bent = mesh.points[self.vertices] - self.points, mesh.bulge[self._entities] - self._bulge
+        """Return whether another design has this very cross-section, at most in another place."""
+        shift = mesh.points[self.vertices] - self.points
+        bent = mesh.bulge[self._entities] - self._mesh.bulge[self._entities]
         return max(np.ptp(shift, axis=0).max(), np.abs(bent).max()) < 1e-11 * self.width
 
-    def mass(self, weights: np.ndarray) -> csr_array:
-        """∫ w e·v, with a weight for each of `materials`."""
-        return _weighted(self._mass, weights)
+    def kept(self, key: object, compute: Callable[[], Any]) -> Any:
+        """Return what was computed under this key, or compute it."""
+        if key not in self._kept:
+            if len(self._kept) > MOST_KEPT:
+                self._kept.clear()
+            self._kept[key] = compute()
+        return self._kept[key]
 
-    def scalar_mass(self, weights: np.ndarray) -> csr_array:
-        return _weighted(self._scalar_mass, weights)
+    def on(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return which functions, and which potentials, lie on some of `self.edges`, given as a mask."""
+        functions = np.isin(self._owner, self.edges[edges])
+        return functions, np.append(np.isin(np.arange(len(self.vertices)), self.ends[edges]), functions[self.gradients])
 
-    def indicator(self, conductor: int) -> np.ndarray:
-        """The potential that is 1 on a conductor and 0 at every other node."""
-        return np.pad((self.conductor == conductor).astype(float), (0, self.gradient.shape[1] - len(self.vertices)))
+    def indicators(self, terminals: Sequence[Sequence[int]]) -> np.ndarray:
+        """Return for each group of conductors the potential that is 1 on it and 0 at every other node, as columns."""
+        found = np.zeros((self.gradient.shape[1], len(terminals)))
+        for column, conductors in enumerate(terminals):
+            found[: len(self.vertices), column] = np.isin(self.conductor, conductors)
+        return found
 
-    def static(self, weights: np.ndarray, conductor: int) -> tuple[np.ndarray, complex]:
-        """With 1 V on a conductor: the flux w·e as a load for unit charge, and the charge ∫ w e·e."""
-        mass, free = self.mass(weights), self.free_nodes
-        laplace = (self.gradient.T @ mass @ self.gradient).tocsr()
-        potential = self.indicator(conductor).astype(laplace.dtype)
-        if len(free):
-            potential[free] = splu(laplace[free][:, free].tocsc()).solve(-(laplace @ potential)[free])
-        field = -self.gradient @ potential
-        flux = mass @ field
-        return flux / (field @ flux), field @ flux
+    def static(self, terminals: tuple[tuple[int, ...], ...]) -> np.ndarray:
+        """Return the field in vacuum with 1 V on each group of conductors and none on the others, as columns."""
 
-    def eigenmode(self, k: float, eps: np.ndarray, mu: np.ndarray) -> Eigenmode:
-        """The mode with the largest β². Gauss's law as the second row leaves the problem without spurious modes:
+        def solve() -> np.ndarray:
+            laplace = (self.gradient.T @ self.unit_mass @ self.gradient).tocsr()
+            potentials, free = self.indicators(terminals), np.flatnonzero(~self.on(self.walls)[1])
+            if len(free) and terminals:
+                potentials[free] = splu(laplace[free][:, free].tocsc()).solve(-(laplace @ potentials)[free])
+            return -self.gradient @ potentials
 
-        ⎡ S/μ − k² T ε    T G/μ ⎤ ⎡e⎤         ⎡ T e/μ ⎤
-        ⎣ Gᵀ T ε         −Tz ε  ⎦ ⎣u⎦  = −β²  ⎣   0   ⎦
-        """
-        if not (eps.imag.any() or mu.imag.any()):
-            eps, mu = eps.real, mu.real
-        electric, magnetic, size = self.mass(eps), self.mass(1 / mu), len(self.functions)
-        left = block_array(
-            [
-                [_weighted(self._stiffness, 1 / mu) - k**2 * electric, magnetic @ self.gradient],
-                [self.gradient.T @ electric, -self.scalar_mass(eps)],
-            ]
-        )
-        right = block_diag([magnetic, csr_array((self.gradient.shape[1],) * 2)], format="csr")
-        kept = np.concatenate([self.free, size + self.free_nodes])
-        above = k**2 * (eps * mu).real.max() + 1 / self.width**2  # no β² is larger
-        right, left = right[kept][:, kept], left.tocsr()[kept][:, kept]
-        factors = splu((left + above * right).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
-        if len(kept) < 40:
-            values, vectors = np.linalg.eig(factors.solve(right.toarray().astype(left.dtype)))
-        else:
-            operator = LinearOperator(left.shape, lambda x: factors.solve(right @ x), dtype=left.dtype)
-            values, vectors = eigs(operator, k=2, v0=np.cos(np.arange(len(kept)) ** 2.0), tol=1e-11)
-        first, second = np.argsort(-np.abs(values))[:2]
-        vector = np.zeros(size + self.gradient.shape[1], dtype=complex)
-        vector[kept] = vectors[:, first]
-        return Eigenmode(vector[:size], vector[size:], above - 1 / values[first], above - 1 / values[second])
+        return self.kept(terminals, solve)
 
     @cached_property
-    def empty_mode(self) -> Eigenmode:
-        """The mode of a uniform filling, whose shape is the same at every frequency. Its β² is −k_c²."""
-        return self.eigenmode(0, self.ones, self.ones)
+    def normal(self) -> np.ndarray:
+        normal = self._mesh.normals(self.outline.faces).sum(axis=0)
+        return normal / np.linalg.norm(normal)
+
+    @cached_property
+    def unit_mass(self) -> csr_array:
+        """∫ e · v."""
+        return self._integral(False, np.ones(len(self.outline.faces), dtype=bool), None)
+
+    @cached_property
+    def empty(self) -> Matrices:
+        """The matrices with vacuum as the only component, and no rim."""
+        everywhere = np.ones(len(self.outline.faces), dtype=bool)
+        mass = [self.unit_mass]
+        return Matrices([self._integral(True, everywhere, None)], mass, mass, [self._scalar_mass(everywhere)])
+
+    @cached_property
+    def matrices(self) -> Matrices:
+        n, found = self.normal, Matrices([], [], [], [])
+        turn = np.cross(n, np.eye(3))
+        for filled, tensor in self.outline.components:
+            found.stiffness.append(self._integral(True, filled, tensor))
+            found.electric.append(mass := self._integral(False, filled, tensor))
+            found.magnetic.append(mass if tensor is None else self._integral(False, filled, turn @ tensor @ turn.T))
+            found.axial.append(self._scalar_mass(filled) * (1 if tensor is None else n @ tensor @ n))
+        for rim in self.outline.rims:
+            along, axial = self._on_rim(rim)
+            found.electric.append(along)
+            found.axial.append(axial)
+        return found
+
+    def moments(self, fields: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Return ∫ t · v for some fields t, (fields, functions), and each one's ∫ t · t.
+
+        `fields` maps points (..., 3), taken from the section's centre in units of its width, to (..., fields, 3).
+        """
+        samples = []
+        for part in self._parts:
+            cell = reference(2, part.order, part.pattern)
+            _, duals, areas = self._frames(part, cell.at)
+            samples.append((cell, duals, areas * cell.weights, cell.at @ self._mesh.points[part.vertices]))
+        centre = sum(np.einsum("fq,fqx->x", w, x) for *_, w, x in samples) / sum(w.sum() for *_, w, _ in samples)
+        values = [fields((points - centre) / self.width) for *_, points in samples]
+        found, squares = np.zeros((len(self.functions) + 1, values[0].shape[-2])), 0
+        for (cell, duals, weights, _), rows, t in zip(samples, self._rows, values, strict=True):
+            along = t @ duals.swapaxes(-1, -2)
+            np.add.at(found, rows, np.einsum("fqta,qia->fit", along, cell.values * cell.weights[:, None, None]))
+            squares += np.einsum("fqtx,fqtx,fq->t", t, t, weights)
+        return found[:-1].T, np.asarray(squares)
+
+    def _frames(self, part: Simplices, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return frames(self._mesh.tangents(self._mesh.nodes[Integral(False, part).nodes(self._mesh)], at))
+
+    def _integral(self, curl: bool, filled: np.ndarray, tensor: np.ndarray | None) -> csr_array:
+        term, pieces = Term(curl, 2, self.outline.faces, tensor), []
+        for part, rows in zip(self._parts, self._rows, strict=True):
+            if (chosen := filled[part.rows]).any():
+                integral = term.over(part.some(chosen))
+                pieces.append((integral.matrices(integral.metrics(self._mesh)), rows[chosen]))
+        return _assemble(pieces, len(self.functions))
+
+    def _scalar_mass(self, filled: np.ndarray) -> csr_array:
+        pieces = []
+        for part, nodes in zip(self._parts, self._nodes, strict=True):
+            if (chosen := filled[part.rows]).any():
+                cell = reference(2, part.order, part.pattern)
+                weights = self._frames(part.some(chosen), cell.at)[2] * cell.weights
+                products = cell.scalars[:, :, None] * cell.scalars[:, None, :]
+                pieces.append((np.tensordot(weights, products, 1), nodes[chosen]))
+        return _assemble(pieces, self.gradient.shape[1])
+
+    def _on_rim(self, rim: np.ndarray) -> tuple[csr_array, csr_array]:
+        """Return the line integrals, over some edges, of the field along them and of the potentials."""
+        along, axial, left = [], [], rim.copy()
+        for part, rows, nodes in zip(self._parts, self._rows, self._nodes, strict=True):
+            for side, corners in enumerate(EDGES[2]):
+                edges, first = np.unique(part.entities[:, side], return_index=True)
+                if not len(chosen := first[left[edges]]):
+                    continue
+                left[edges] = False  # a strip's edge has a triangle on each side, and counts once
+                at, weights = quadrature(1, part.order + 3)
+                cell = graded(at @ np.eye(3)[corners], weights, part.order, part.pattern)
+                direction = np.diff(np.eye(3, k=-1)[corners], axis=0)[0]
+                own = np.flatnonzero(numbering(2, part.order).entity == side)
+                values, scalars = cell.values[:, own] @ direction, cell.scalars[:, [*corners, *(3 + own)]]
+                weights = weights / values[:, 0]  # Whitney's function is one over the grading's stretch
+                lengths = np.linalg.norm(direction @ self._frames(part.some(chosen), cell.at)[0], axis=-1)
+                along.append((np.einsum("fq,qi,qj->fij", weights / lengths, values, values), rows[chosen][:, own]))
+                products = np.einsum("fq,qi,qj->fij", weights * lengths, scalars, scalars)
+                axial.append((products, nodes[chosen][:, [*corners, *(3 + own)]]))
+        return _assemble(along, len(self.functions)), _assemble(axial, self.gradient.shape[1])
 
 
-def _weighted(matrices: list[csr_array], weights: np.ndarray) -> csr_array:
-    return sum((w * matrix for w, matrix in zip(weights[1:], matrices[1:], strict=True)), weights[0] * matrices[0])
+def weighted(matrices: Sequence[csr_array], weights: np.ndarray) -> csr_array:
+    """Return the sum of the first matrices, as many as there are weights."""
+    return sum((w * matrix for w, matrix in zip(weights[1:], matrices[1:], strict=False)), weights[0] * matrices[0])
 
 
 def _assemble(pieces: list[tuple[np.ndarray, np.ndarray]], size: int) -> csr_array:
@@ -151,9 +237,3 @@ def _assemble(pieces: list[tuple[np.ndarray, np.ndarray]], size: int) -> csr_arr
     values, i, j = (np.concatenate([each.ravel() for each in column]) for column in zip(*entries, strict=True))
     kept = (i >= 0) & (j >= 0)
     return coo_array((values[kept], (i[kept], j[kept])), shape=(size, size)).tocsr()
-
-
-def _scalar_mass(mesh: Mesh, part: Simplices) -> np.ndarray:
-    cell = reference(2, part.order, part.pattern)
-    areas = frames(mesh.tangents(mesh.nodes[Integral(False, part).nodes(mesh)], cell.at))[2]
-    return np.tensordot(areas * cell.weights, cell.scalars[:, :, None] * cell.scalars[:, None, :], 1)

@@ -8,13 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array, eye_array, hstack, triu
-from scipy.sparse.csgraph import minimum_spanning_tree
 
 from femyield.fem.discretization.space import Space
 from femyield.fem.solvers.direct import real_if_so, solve_checked, terminated
 from femyield.fem.solvers.linear import Solver
 from femyield.fem.system import System
-from femyield.geometry.wedges import components
+from femyield.geometry.wedges import components, spanning_tree
 
 LOW = 1e-3
 """The electrical size of the device, in radians, below which the splitting is used."""
@@ -23,7 +22,7 @@ FLOOR = 1e-8
 
 
 def _gradients(space: Space, shorted: np.ndarray) -> tuple[np.ndarray, csr_array]:
-    """A node for each vertex, with one for all that shorted edges join; and each node's gradient in the unknowns."""
+    """Return a node for each vertex, with one for all that shorted edges join, and each node's gradient."""
     edges = space.topology.edges
     node = components(space.topology.vertices, edges[shorted])
     rows = np.repeat(space.unknown[space.first[np.flatnonzero(~shorted)]], 2)
@@ -44,7 +43,7 @@ class Statics:
             self._conductors = gradient[:, np.unique(node[space.topology.edges[shorted]])]
 
     def limit(self, system: System, index: int, size: float) -> np.ndarray | None:
-        """S at 0 Hz, or None if a material or a wall is resistive there.
+        """Return S at 0 Hz, or None if a material or a wall is resistive there.
 
         As k → 0 the field is confined to K's null space, where nothing draws current. The ports see only the
         conductors' potentials: they pass the voltages that those can make, and reflect the rest.
@@ -58,7 +57,7 @@ class Statics:
         return 2 * basis @ np.linalg.solve(basis.T @ basis, basis.T) - np.eye(system.ports)
 
     def solve(self, system: System, index: int, solver: Solver) -> tuple[np.ndarray, np.ndarray]:
-        """As `full_solve`, with a solver that has seen no other pattern."""
+        """Return what `full_solve` does, by a solver that has seen no other pattern."""
         cotree, basis = self._splitting()
         weights = real_if_so(system.weights[index])
         of_curls = np.array([term.curl for term in system.equation.terms])
@@ -75,13 +74,11 @@ class Statics:
         return s, basis @ fields
 
     def _splitting(self) -> tuple[np.ndarray, csr_array]:
-        """The unknowns off the tree, and the new basis: those, then the gradients of all nodes but one of each part."""
+        """Return the unknowns off the tree, and the new basis: those, then the independent gradients of the nodes."""
         space, count = self._space, self._gradient.shape[1]
         free = np.flatnonzero(~space.shorted)
-        pairs, first = np.unique(np.sort(self._node[space.topology.edges[free]], axis=1), axis=0, return_index=True)
-        # The weight of a link is its edge's number, so that the tree names its edges.
-        links = csr_array((free[first] + 1.0, pairs.T.astype(np.int32)), shape=(count, count))
-        tree = minimum_spanning_tree(links).data.astype(int) - 1
+        pairs = self._node[space.topology.edges[free]]
+        tree = free[spanning_tree(pairs)]
         cotree = np.setdiff1d(np.arange(space.size), space.unknown[space.first[tree]])
         nodes = np.setdiff1d(np.arange(count), np.unique(components(count, pairs), return_index=True)[1])
         return cotree, hstack([eye_array(space.size, format="csc")[:, cotree], self._gradient[:, nodes]], format="csr")

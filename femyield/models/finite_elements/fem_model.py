@@ -18,6 +18,8 @@ from femyield.fem.solvers.memory import memory, require_memory
 from femyield.geometry.builder import Source
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.morphing import MorphError
+from femyield.models.finite_elements.description import parts
+from femyield.models.finite_elements.device_warnings import device_warnings
 from femyield.models.finite_elements.meshes import Meshes
 from femyield.models.finite_elements.parameter_effects import geometry_tails, idle_parameters
 from femyield.problem.device import MeshAccuracy, Part
@@ -56,7 +58,7 @@ class FemModel:
 
     @property
     def ports(self) -> int:
-        return len(self.settings.ports)
+        return self.settings.port_count
 
     @cached_property
     def fingerprint(self) -> str:
@@ -68,15 +70,18 @@ class FemModel:
             "fem", REVISION, self.source.bundle.digest, physics, mesh.topology.cells.tobytes(), rounded.tobytes()
         )
 
+    @property
+    def _highest(self) -> Media:
+        return Media.of(self.settings, self.nominal, np.maximum(self.frequencies[-1:], 1e-3))
+
     @cached_property
     def wavelengths(self) -> dict[str, float]:
         """In each material at the highest frequency, in the length unit."""
-        media = Media.of(self.settings, self.nominal, np.maximum(self.frequencies[-1:], 1e-3))
-        return dict(zip(self.settings.materials, (2 * np.pi / media.wavenumbers).tolist(), strict=True))
+        return dict(zip(self.settings.materials, (2 * np.pi / self._highest.wavenumbers).tolist(), strict=True))
 
     @cached_property
     def meshes(self) -> Meshes:
-        return Meshes(self.source, self.settings, self.nominal, self.wavelengths)
+        return Meshes(self.source, self.settings, self.nominal, self.wavelengths, self._highest)
 
     @cached_property
     def solver(self) -> MeshSolver:
@@ -108,14 +113,15 @@ class FemModel:
         """About the parameters. They can change while the fingerprint stays, so no `Solution` carries them."""
         return (*(f"{error}." for error, _ in self.idle), *map(str, geometry_tails(self.meshes, self.space)))
 
-    @property
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         """About the geometry and its mesh."""
-        size = self.meshes.nominal.size
+        size = self.meshes.drawn.size
+        found = (*self.meshes.warnings, *device_warnings(self.solver, self.nominal, self.frequencies))
         if self.frequencies[-1] == 0 or (count := size / min(self.wavelengths.values())) >= FEWEST_WAVELENGTHS:
-            return self.meshes.warnings
+            return found
         return (
-            *self.meshes.warnings,
+            *found,
             f"The device is only {size * self.settings.metres:.3g} m across, {count:.2g} of a wavelength: "
             "check units.length and units.frequency.",
         )
@@ -165,20 +171,4 @@ class FemModel:
         return MeshAccuracy(self.unknowns, refined_unknowns, ERROR_FACTOR * change)
 
     def parts(self) -> list[Part]:
-        mesh, layout = self.meshes.nominal, self.solver.layout
-        topology = mesh.topology
-
-        def triangles(faces: np.ndarray) -> np.ndarray:
-            return mesh.points[topology.faces[faces]]
-
-        sides = np.where(topology.face_cells < 0, -1, layout.material[topology.face_cells])
-        eps = self.solver.media(self.nominal, self.frequencies[-1:]).eps[0]
-        parts = [
-            Part(name, "volume", f"εr {eps[m].real:.3g}", triangles((sides == m).sum(axis=1) == 1))
-            for m, name in enumerate(self.settings.materials)
-        ]
-        for number, (port, faces) in enumerate(zip(self.settings.ports, layout.ports, strict=True), start=1):
-            parts.append(Part(port.name, "port", str(number), triangles(faces)))
-        for name, faces in layout.boundaries.items():
-            parts.append(Part(name, "boundary", self.settings.boundaries[name].type, triangles(faces)))
-        return parts
+        return list(parts(self.solver, self.solver.media(self.nominal, self.frequencies[-1:])))

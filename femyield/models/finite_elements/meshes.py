@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from femyield.fem.boundaries.completion import Completion, conducting_faces
 from femyield.fem.inputs import FemSettings
-from femyield.fem.layout import Layout
+from femyield.fem.media import Media
 from femyield.fem.solvers.memory import require_memory
 from femyield.geometry.builder import Source
 from femyield.geometry.contacts import HairlineError
@@ -35,12 +36,21 @@ WELD = 3
 
 
 class Meshes:
-    """The meshes of one geometry. `wavelengths` has the shortest one in each material, in the length unit."""
+    """The meshes of one geometry. `wavelengths` has the shortest one in each material, in the length unit.
+
+    `media` has the nominal design at the highest frequency. `drawn` is its mesh as the geometry has it, and `nominal`
+    the one that is solved: without its volumes of metal, and with a matched layer.
+    """
 
     def __init__(
-        self, source: Source, settings: FemSettings, nominal: Mapping[str, float], wavelengths: Mapping[str, float]
+        self,
+        source: Source,
+        settings: FemSettings,
+        nominal: Mapping[str, float],
+        wavelengths: Mapping[str, float],
+        media: Media,
     ) -> None:
-        self.source, self._settings, self._wavelengths = source, settings, wavelengths
+        self.source, self._settings, self._wavelengths, self._media = source, settings, wavelengths, media
         self._nominal = self.shaping(nominal)
         self._morphing: Morphing | None = None
         self._warned: tuple[str, ...] = ()
@@ -52,20 +62,22 @@ class Meshes:
                 raise InputError(
                     f"{source.path.name} is a finished mesh, and cannot be refined: give the geometry", key
                 )
-            self.nominal, self._warned = from_file(source.local())
-            self._check_size(self.nominal.size)
-            refuse_severing_gap(self.nominal, settings)
-            return
-        try:
-            self._mesh_nominal()
-        except HairlineError as hairline:
-            self._weld(hairline)
+            self.drawn, self._warned = from_file(source.local())
+            self._check_size(self.drawn.size)
+            refuse_severing_gap(self.drawn, settings)
+        else:
+            try:
+                self._mesh_nominal()
+            except HairlineError as hairline:
+                self._weld(hairline)
+        self._completed = Completion(self.drawn, settings, media)
+        self.nominal = self._completed(self.drawn)
 
     def _mesh_nominal(self) -> None:
         with gmsh_model() as gmsh:
             self._warned = self.source.build(gmsh, self._nominal)
             self._morphing = self._generate(gmsh)
-        self.nominal = self._morphing.mesh
+        self.drawn = self._morphing.mesh
 
     def _weld(self, hairline: HairlineError) -> None:
         """Build the geometry again with a tolerance that closes a hairline, or raise it if that breaks anything."""
@@ -86,7 +98,7 @@ class Meshes:
         coarse = (
             f"The cells of '{name}' in {file} are too coarse for its wavelength of {self._wavelengths[name]:.3g}, "
             f"at {length:.3g} long, so S may be far off: {advice}."
-            for name, length in self._coarse(self.nominal).items()
+            for name, length in self._coarse(self.drawn).items()
         )
         return (
             *(f"gmsh warns about {file}: {warning.rstrip('.')}." for warning in self._warned),
@@ -111,13 +123,14 @@ class Meshes:
             except MorphError as reason:
                 raise MorphError(f"{reason} (gmsh warns: {warned[0]})" if warned else str(reason)) from None
         if checked:
-            require_sound(moved, self.nominal)
-        return moved
+            require_sound(moved, self.drawn)
+        return self._completed(moved)
 
     def anew(self, parameters: Mapping[str, float]) -> Mesh:
         with gmsh_model() as gmsh:
             self.source.build(gmsh, self.shaping(parameters))
-            return self._generate(gmsh).mesh
+            drawn = self._generate(gmsh).mesh
+        return Completion(drawn, self._settings, self._media)(drawn)
 
     def outline(self, parameters: Mapping[str, float]) -> np.ndarray:
         """Return points on every curve and face of a design, without meshing it."""
@@ -138,7 +151,7 @@ class Meshes:
                 if error.key == f"parameters.{name}":
                     raise
                 return True  # so far that it breaks
-            if first.shape != other.shape or np.abs(first - other).max() > 1e-10 * self.nominal.size:
+            if first.shape != other.shape or np.abs(first - other).max() > 1e-10 * self.drawn.size:
                 return True
         return False
 
@@ -151,7 +164,7 @@ class Meshes:
 
     def _conducting(self, draft: Mesh) -> np.ndarray:
         refuse_severing_gap(draft, self._settings)
-        return Layout.of(draft, self._settings).conducting
+        return conducting_faces(draft, self._settings, self._media)
 
     def _coarse(self, mesh: Mesh) -> dict[str, float]:
         """Return the cell length in each material where neither the wavelength nor `mesh_size` allows it."""

@@ -1,0 +1,19 @@
+"""A wall with the admittance of the material at it: exact for a plane wave that meets it head on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from femyield.fem.boundaries.boundary import Boundary, Site
+from femyield.fem.quantities import Conditions
+
+
+@dataclass(frozen=True, repr=False)
+class Absorbing(Boundary):
+    type = "absorbing"
+    outer_only = radiating = has_admittance = reads_material = True
+
+    def admittance(self, at: Conditions, site: Site) -> np.ndarray:
+        return site.wave_admittance

@@ -1,0 +1,17 @@
+"""The table of boundary kinds."""
+
+from __future__ import annotations
+
+from femyield.fem.boundaries import absorbing, impedance, lumped_part, metal, open_space, pec, pmc
+from femyield.fem.boundaries.boundary import Boundary
+
+_KINDS: tuple[type[Boundary], ...] = (
+    pec.ElectricWall,
+    pmc.MagneticWall,
+    open_space.OpenSpace,
+    absorbing.Absorbing,
+    metal.Metal,
+    impedance.Impedance,
+    lumped_part.LumpedPart,
+)
+BOUNDARIES = {kind.type: kind for kind in _KINDS}

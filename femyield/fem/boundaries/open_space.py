@@ -1,0 +1,13 @@
+"""Open space: `completion` adds cells beyond these faces, and `stretching` makes them a perfectly matched layer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from femyield.fem.boundaries.boundary import Boundary
+
+
+@dataclass(frozen=True, repr=False)
+class OpenSpace(Boundary):
+    type = "open"
+    outer_only = radiating = layered = True

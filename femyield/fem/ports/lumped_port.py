@@ -1,0 +1,38 @@
+"""A port across the gap between conductors, whose current follows the static field there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from femyield.fem.ports.port import Filling, Modes, Port, Terminals
+from femyield.support.constants import FREE_SPACE
+
+if TYPE_CHECKING:
+    from femyield.fem.ports.section import Section
+
+OHMS = 50.0
+"""Its own impedance, unless the study gives a plain number."""
+
+
+@dataclass(frozen=True, repr=False)
+class LumpedPort(Port):
+    type = "lumped"
+    cross_section = False
+
+    def solve(self, section: Section, nominal: Section, terminals: Terminals, filling: Filling) -> Modes:
+        fields = section.static(terminals.conductors)
+        flux, shape = section.unit_mass @ fields, (len(filling.k), fields.shape[1])
+        ohms = self.impedance if isinstance(self.impedance, int | float) else OHMS
+        loads = flux @ np.linalg.inv(fields.T @ flux) * np.sqrt(FREE_SPACE * self.impedance_scale / ohms)
+        unit = np.tile(np.eye(shape[1]), (shape[0], 1, 1))
+        return Modes(
+            (self.type,) * shape[1],
+            np.broadcast_to(loads, (shape[0], *loads.shape)),
+            np.full(shape, ohms, dtype=complex),
+            0 * unit,
+            unit,
+            np.arange(shape[1]) >= terminals.signals,
+        )

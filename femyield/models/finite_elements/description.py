@@ -1,0 +1,103 @@
+"""A device as `check` and the report show it: its regions, its ports' modes, and its parts as triangles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from femyield.fem.layout import LAYER, skin_of
+from femyield.fem.media import Media
+from femyield.fem.mesh_solver import MeshSolver
+from femyield.problem.device import Part
+
+
+@dataclass(frozen=True)
+class Region:
+    name: str
+    kind: str
+    """"volume", "solid metal" for one that was replaced by its surface, a boundary's type, or "unused"."""
+    elements: int
+    """Tetrahedra or triangles."""
+    default: bool = False
+    """Whether it is an electric wall only because the study does not name it."""
+
+
+@dataclass(frozen=True)
+class PortMode:
+    """A port's mode at one frequency, in Hz. A port with several has a row for each, in the order of S."""
+
+    port: str
+    mode: str
+    frequency: float
+    beta: float
+    """In rad/m."""
+    impedance: float
+    """In ohms: a line's characteristic impedance, a hollow guide's wave impedance, or a lumped port's own."""
+    cutoff: float | None
+    next_cutoff: float | None
+    """That of the first mode that the port does not carry. Both are known for a uniform filling in perfect walls."""
+
+
+def regions(solver: MeshSolver) -> Iterator[Region]:
+    """Yield the volumes, the ports, the boundaries, and the faces that the study does not name."""
+    layout, settings = solver.layout, solver.settings
+    for index, name in enumerate(settings.materials):
+        if count := int(((layout.material == index) & ~layout.layer).sum()):
+            yield Region(name, "volume", count)
+    if layout.layer.any():
+        yield Region(LAYER, "volume", int(layout.layer.sum()))
+    for port, faces in zip(settings.ports, layout.ports, strict=True):
+        yield Region(port.name, f"{port.type} port", len(faces))
+    for name, kind, faces in _walls(solver):
+        yield Region(name, kind, len(faces))
+    unnamed = layout.default & layout.drawn
+    for name, faces in solver.mesh.surfaces.items():
+        faces = faces[faces >= 0]
+        if count := int(layout.default[faces].sum()):
+            yield Region(name, "pec", count, default=True)
+            unnamed[faces] = False
+        elif not layout.named[faces].any() and (len(faces) or not solver.mesh.depths):
+            yield Region(name, "unused", len(faces))
+    if unnamed.any():
+        yield Region("(other outer faces)", "pec", int(unnamed.sum()), default=True)
+
+
+def port_modes(solver: MeshSolver, media: Media, frequencies: np.ndarray) -> Iterator[PortMode]:
+    """Yield the mode of each port of S at some frequencies, for which `media` holds the nominal design."""
+    for port, modes in zip(solver.settings.ports, solver.ports.modes(solver.mesh, media), strict=True):
+        for mode in np.flatnonzero(~modes.grounded)[: port.count].tolist():
+            for index, frequency in enumerate(frequencies.tolist()):
+                beta = float(modes.beta[index, mode, mode].real) / media.metres if frequency else 0.0
+                ohms = float(modes.impedance[index, mode].real)
+                cutoffs = (None, None) if modes.cutoffs is None else modes.cutoffs[index, [mode, -1]].tolist()
+                yield PortMode(port.name, modes.kinds[mode], frequency, beta, ohms, *cutoffs)
+
+
+def parts(solver: MeshSolver, media: Media) -> Iterator[Part]:
+    """Yield the volumes, the ports and the boundaries as they were drawn."""
+    mesh, layout = solver.mesh, solver.layout
+    topology = mesh.topology
+
+    def triangles(faces: np.ndarray) -> np.ndarray:
+        return mesh.points[topology.faces[faces]]
+
+    sides = np.append(np.where(layout.layer, -1, layout.material), -1)[topology.face_cells]
+    for index, name in enumerate(solver.settings.materials):
+        if (outside := (sides == index).sum(axis=1) == 1).any():
+            values = ", ".join(f"{eps.real:.3g}" for eps in media.eps[0, media.material == index])
+            yield Part(name, "volume", f"εr {values}", triangles(outside))
+    first = 1
+    for port, faces in zip(solver.settings.ports, layout.ports, strict=True):
+        yield Part(port.name, "port", ", ".join(map(str, range(first, first + port.count))), triangles(faces))
+        first += port.count
+    for name, kind, faces in _walls(solver):
+        yield Part(name, "boundary", kind, triangles(faces))
+
+
+def _walls(solver: MeshSolver) -> Iterator[tuple[str, str, np.ndarray]]:
+    """Yield each boundary's name, its type, and its faces outside the matched layer."""
+    layout, volumes = solver.layout, {skin_of(name): name for name in solver.settings.materials}
+    for name, faces in layout.boundaries.items():
+        yield volumes.get(name, name), layout.walls[name].type, faces[layout.drawn[faces]]
