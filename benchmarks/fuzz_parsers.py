@@ -29,8 +29,8 @@ PIECES = [
 
 def script(path):
     scanned = Script(path.read_text(encoding="utf-8"))
-    assert scanned.driven().count("\n") == scanned.text.count("\n")
-    return list(scanned.files()), scanned.mentions("t_1"), scanned.foreign_character(), scanned.computes_names
+    assert scanned.driven().count("\n") - scanned.text.count("\n") in (0, 1)
+    return list(scanned.files()), scanned.mentions("t_1"), scanned.foreign_character(), scanned.onelab_names
 
 
 PARSERS = {
@@ -52,7 +52,7 @@ PARSERS = {
         lambda path: read_touchstone(path).referred_to([50]),
     ),
     "a.geo": (
-        'Include "a.pro"; // it\'s\nt~{i} = 2 * DefineNumber[1, Name "t"]; /* c */\nMesh 3;\nSave "a.msh"; Exit;\n',
+        'Include "a.pro"; // it\'s\nt~{i} = 2 * DefineNumber[1, Name "t"]; /* c */\nMesh 3;\nSave "a.msh"; If (t) Exit; EndIf\n',
         script,
     ),
     "a.inp": (

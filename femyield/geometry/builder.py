@@ -73,7 +73,7 @@ class Source:
 
     def local(self) -> Path:
         """Return the main file where it was read, or a copy if that is not what gmsh is to read, or is not there."""
-        if self._driven.intact():
+        if self._driven.intact() and not any(_options_of(file.origin).exists() for file in self._driven.files):
             return self.path
         return Path(_unpacked(self._driven).name) / self._driven.files[0].name
 
@@ -101,7 +101,7 @@ class Source:
     def _run(self, gmsh: Any, path: Path, parameters: Mapping[str, float]) -> list[str]:
         warnings = self._parse(gmsh, path, parameters)
         finals = {name: list(gmsh.parser.getNumber(name)) for name in parameters.keys() - self._rescaled}
-        changed = [name for name, value in parameters.items() if finals.get(name, [value]) != [value]]
+        changed = [name for name, value in parameters.items() if finals.get(name) not in (None, [], [value])]
         if not changed:
             return warnings
         for name in changed:
@@ -129,6 +129,9 @@ class Source:
         for name, value in parameters.items():
             gmsh.parser.setNumber(name, [value])
             gmsh.parser.setNumber(GIVEN + name, [value])
+        for script in self._scripts.values():
+            for name in script.onelab_names.keys() & parameters.keys():
+                gmsh.onelab.setNumber(script.onelab_names[name], [parameters[name]])
         try:
             with logged(gmsh, path) as warnings:
                 gmsh.merge(str(path))
@@ -156,6 +159,11 @@ class Source:
             where = f"{self.path.name}, line {lines[-1]}" if lines else self.path.name
             raise InputError(f"{where}: {type(error).__name__}: {error}", KEY) from error
         return [text for text in warnings if "been initialized" not in text]
+
+
+def _options_of(path: Path) -> Path:
+    """Return the file in which gmsh's window saves its settings for a model. gmsh would read it unasked."""
+    return path.with_name(f"{path.name}.opt")
 
 
 def _too_small(warning: str) -> str | None:
@@ -205,7 +213,7 @@ def _unpacked(bundle: Bundle) -> tempfile.TemporaryDirectory[str]:
     bundle.unpack(Path(folder.name))
     for file in bundle.files:
         with suppress(OSError):
-            for other in file.origin.parent.iterdir():
+            for other in (other for other in file.origin.parent.iterdir() if other.suffix != ".opt"):
                 with suppress(FileExistsError):
                     Path(folder.name, file.name).with_name(other.name).symlink_to(other)
     return folder

@@ -16,12 +16,14 @@ _WORD = r"(?<![\w.])"
 _UNWANTED = re.compile(
     rf"{_WORD}(?:General\s*\.[\w.]+\s*=(?!=)"
     r"|(?:Save|Print|(?:Coherence\s+)?Mesh|(?:Refine|Optimize|Recombine|Partition)Mesh|SetOrder|Sleep"
-    r"|RenumberMesh(?:Nodes|Elements))\b(?!\s*[.~]))[^;=]{0,500};"
+    r"|RenumberMesh(?:Nodes|Elements))\b(?!\s*[.~])|Plugin\s*\(\s*\w+\s*\)\s*\.Run\b)[^;=]{0,500};"
 )
 """Statements that mesh, write files, wait, or change how gmsh reports."""
 _RESTART = re.compile(rf"{_WORD}(?:Delete\s+(?:All|Variables|Options)|NewModel)\s*;")
 _COMPUTED = re.compile(r"""\b(?:(?:Include|Merge)\b|ShapeFromFile\s*\()\s*+[^"']|\b(?:S2N|StringToName)\b""")
-_EXIT = re.compile(rf"{_WORD}Exit\b[\s\d]*;")
+_FLOW = re.compile(rf"{_WORD}(?:(If|For|Macro|Function)\b|(EndIf|EndFor|Return)\b|(?:Exit|Abort)\b[\s\d]*;)")
+"""The start of a block, its end, or the end of the script."""
+_ENDED = "femyield__ended"
 _ASKED = re.compile(
     rf"{_WORD}([A-Za-z_]\w*(?:\s*~\s*\{{[^{{}};]{{0,100}}\}}){{0,5}})\s*=(?!=)[^;=\[]{{0,200}}?"
     r"\b(?=(?:DefineNumber|GetNumber|GetValue)\s*[\[(])"
@@ -59,6 +61,12 @@ class Script:
         """Whether it builds the names of files or variables as it runs, so that its text does not show all it reads."""
         return bool(_COMPUTED.search(self.code))
 
+    @cached_property
+    def onelab_names(self) -> dict[str, str]:
+        """The `Name` of each constant that has one, by which `GetNumber` can read it too."""
+        named = re.finditer(rf"""{_WORD}(\w+)\s*=\s*\{{[^=;]{{0,200}}?\bName\s*(["']) +\2\s*[,}}]""", self.code)
+        return {match[1]: self.text[match.end(2) : self.code.index(match[2], match.end(2))] for match in named}
+
     def files(self) -> Iterator[tuple[str, bool]]:
         """Yield each quoted text that may name a file to read, and whether that file is included as a script."""
         start = 0
@@ -74,7 +82,7 @@ class Script:
     def driven(self) -> str:
         """Return the script that only draws, and takes its numbers from the study. Every line keeps its number."""
         edits = [(*match.span(), "") for match in _UNWANTED.finditer(self.code)]
-        edits += [(*match.span(), "Abort;") for match in _EXIT.finditer(self.code)]
+        edits += self._exits()
         # Before anything is drawn, these would wipe nothing but the study's parameters.
         edits += [(*match.span(), "") for match in _RESTART.finditer(self.code.partition("{")[0])]
         for match in _ASKED.finditer(self.code):
@@ -89,6 +97,24 @@ class Script:
                 parts += [self.text[done:start], new, "\n" * self.text.count("\n", start, end)]
                 done = end
         return "".join(parts) + self.text[done:]
+
+    def _exits(self) -> Iterator[tuple[int, int, str]]:
+        """Yield the edits that make `Exit` end the script, and not the process.
+
+        `Abort` inside a block leaves gmsh's count of open blocks raised, and at 256 every script fails. So an exit
+        there only sets a flag, which skips all that follows the block.
+        """
+        depth, flagged, guards, end = 0, False, 0, len(self.code)
+        for match in _FLOW.finditer(self.code):
+            depth = max(depth + bool(match[1]) - bool(match[2]), 0)
+            if not match.lastindex:
+                yield *match.span(), f"{_ENDED} = 1;" if depth or guards else "Abort;"
+                flagged = bool(depth or guards)
+            if flagged and depth == 0:
+                yield match.end(), match.end(), f" If (!Exists({_ENDED})) "
+                flagged, guards = False, guards + 1
+        if guards:
+            yield end, end, "EndIf " * guards + "\n"
 
     def _end_of_call(self, start: int) -> int | None:
         depth, statement = 0, self.code[start : start + 2000].partition(";")[0]

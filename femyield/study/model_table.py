@@ -160,7 +160,6 @@ def _tolerances(specifications: Sequence[Specification]) -> dict[tuple[int, int]
     """Interpolation may err by 1 % of an entry's lowest limit, which is 0.09 dB."""
     tolerances: dict[tuple[int, int], float] = {}
     for spec in specifications:
-        limit = spec.lower if spec.lower > 0 else spec.upper
         for entry in spec.measured.entries:
-            tolerances[entry] = min(tolerances.get(entry, TOLERANCE), 0.01 * limit)
+            tolerances[entry] = min(tolerances.get(entry, TOLERANCE), 0.01 * spec.least_level)
     return tolerances

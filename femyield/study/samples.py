@@ -100,8 +100,8 @@ def _read(text: str, space: ParameterSpace, units: Mapping[str, str]) -> np.ndar
         if not len(table):
             raise InputError("has a header but no design")
         numbers.settle(table, list(columns), space)
-    for name, column in zip(columns, table.T, strict=True):
-        if name in space.constants and not np.allclose(column, space.constants[name], rtol=1e-6, atol=0):
+    for name, cells in zip(columns, table.T, strict=True):
+        if name in space.constants and not np.allclose(cells, space.constants[name], rtol=1e-6, atol=0):
             cause = f"differs from the study, where it is the constant {space.constants[name]:g}"
             raise InputError(f"{cause}: give it a distribution there, or drop the column", f"column {name}")
     return table[:, : len(space.names)].copy()

@@ -18,6 +18,7 @@ WAYS = {
     "named": 'DefineConstant[ t = {1, Name "Slab/t", Min 0, Max 2} ];\n' + drawing(),
     "derived": 'DefineConstant[ t = {1, Name "t"}, half = {t / 2, Name "half"} ];\n' + drawing("2 * half"),
     "derived number": 'DefineConstant[ t = 1 ];\nu = DefineNumber[ t + 1, Name "u" ];\n' + drawing("u - 1"),
+    "by its name": 'DefineConstant[ t = {1, Name "Slab/t"} ];\nu = GetNumber("Slab/t");\n' + drawing("u"),
     "number": 't = DefineNumber[ 1, Name StrCat("Slab/", "t;]") ];\n' + drawing(),
     "number in a unit": 'cm = 10; t = cm * DefineNumber(1, Name "t");\n' + drawing("t / cm"),
     "asked for": 't = GetValue("How thick?", 1);\n' + drawing(),
@@ -27,8 +28,10 @@ WAYS = {
     "included": 'Include "parts/data.pro";\n' + drawing("thickness"),
     "included by a computed name": 'Include Sprintf("parts/data%g.txt", 2);\n' + drawing("thickness"),
     "restarted": "Delete All;\n" + PLAIN,
-    "batch job": PLAIN + 'Mesh 3; RefineMesh; Save Sprintf("FOLDER/out%g.msh", t);\nIf (t > 0) Exit; EndIf\nt = 1;',
-    "options": "General.Terminal = 1; General.Verbosity = 99; Mesh.SubdivisionAlgorithm = 2;\n" + PLAIN,
+    "batch job": "General.Terminal = 1;\n"
+    + PLAIN
+    + 'Mesh 3; RefineMesh; Save Sprintf("FOLDER/out%g.msh", t);\nIf (t > 0) Exit; EndIf\nt = 1;',
+    "options": "Mesh.SubdivisionAlgorithm = 2;\n" + PLAIN,
     "a field": PLAIN + 'Field[1] = MathEval; Field[1].F = "1e-3"; Background Field = 1;',
     "pasted": "/* Exit; “t” = 2; */ // Ω\n" + PLAIN.replace(" = 1 ", "\xa0= 1 "),
 }
@@ -39,6 +42,8 @@ def test_every_way_to_write_a_device_gives_one_s(tmp_path, capfd, way):
     (tmp_path / "parts").mkdir()
     for name in ("data.pro", "data2.txt"):
         (tmp_path / "parts" / name).write_text("DefineConstant[ t = 1 ];\nthickness = t;" + "\n" * (name != "data.pro"))
+    if way == "options":
+        (tmp_path / "line.geo.opt").write_text("General.Terminal = 1; General.Verbosity = 99;\n")
     path = study(tmp_path, WAYS[way].replace("FOLDER", tmp_path.as_posix()), {"t": VARIED})
     before, thickness = set(tmp_path.rglob("*")), np.random.default_rng(len(way)).uniform(5, 7)
     s, warned = solve(path, t=thickness)
@@ -85,6 +90,17 @@ def test_a_build_leaves_nothing_to_the_next(tmp_path, monkeypatch):
         files.append(len(psutil.Process().open_files()))
     assert files[0] == files[-1]
     assert (tmp_path / ".gmsh-options").exists()
+
+
+def test_an_exit_inside_blocks_can_be_run_any_number_of_times(tmp_path):
+    blocks = (
+        "For i In {1:2}\n" + "If (1)\n" * 30 + "Exit;\n" + "EndIf\n" * 30 + "EndFor\nSphere(9) = {0, 0, 0, 1};\nExit;"
+    )
+    (tmp_path / "line.geo").write_text('SetFactory("OpenCASCADE");\nBox(1) = {0, 0, 0, 1, 1, 1};\n' + blocks)
+    for _ in range(20):
+        with gmsh_model() as gmsh:
+            Source(tmp_path / "line.geo", None, 1e-3).build(gmsh, {})
+            assert gmsh.model.getEntities(3) == [(3, 1)]
 
 
 def test_the_caller_s_own_models_stay():

@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pytest
 import skrf
@@ -26,7 +28,10 @@ def test_files_of_scikit_rf_under_any_name(read, ports, form, unit, version):
     s = np.random.default_rng(0).normal(size=(3, ports, ports, 2)) @ [1, 1j]
     network = skrf.Network(f=F, f_unit="Hz", s=s, z0=75, name="a")
     network.frequency.unit = unit
-    found = read(network.write_touchstone(form=form, version=version, return_string=True))
+    if version != "1.0" and "version" not in inspect.signature(network.write_touchstone).parameters:
+        pytest.skip("this scikit-rf writes version 1 only")
+    keys = {} if version == "1.0" else {"version": version}
+    found = read(network.write_touchstone(form=form, return_string=True, **keys))
     assert found.frequencies == pytest.approx(F)
     assert found.s == pytest.approx(s)
     assert (found.impedances == 75).all()
