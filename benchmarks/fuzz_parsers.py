@@ -52,7 +52,8 @@ PARSERS = {
         lambda path: read_touchstone(path).referred_to([50]),
     ),
     "a.geo": (
-        'Include "a.pro"; // it\'s\nt~{i} = 2 * DefineNumber[1, Name "t"]; /* c */\nMesh 3;\nSave "a.msh"; If (t) Exit; EndIf\n',
+        'Include "a.pro"; // it\'s\nt~{i} = 2 * DefineNumber[1, Name "t"]; /* c */\n'
+        'Mesh 3;\nSave "a.msh"; If (t) Exit; EndIf\n',
         script,
     ),
     "a.inp": (

@@ -92,7 +92,7 @@ class Script:
         # gmsh reads such a character byte by byte. One that it rejects in a plain way gives the same line number.
         edits += [(*match.span(), " " if match[0].isspace() else "@") for match in _foreign(self.code)]
         parts, done = [], 0
-        for start, end, new in sorted(edits):
+        for start, end, new in sorted(edits, key=lambda edit: edit[:2]):
             if start >= done:
                 parts += [self.text[done:start], new, "\n" * self.text.count("\n", start, end)]
                 done = end
@@ -111,10 +111,12 @@ class Script:
                 yield *match.span(), f"{_ENDED} = 1;" if depth or guards else "Abort;"
                 flagged = bool(depth or guards)
             if flagged and depth == 0:
-                yield match.end(), match.end(), f" If (!Exists({_ENDED})) "
+                # gmsh loses its place in a test that shares a line with EndFor.
+                start = (self.code.find("\n", match.end()) + 1 or end) if match[2] == "EndFor" else match.end()
+                yield start, start, f" If (!Exists({_ENDED})) "
                 flagged, guards = False, guards + 1
         if guards:
-            yield end, end, "EndIf " * guards + "\n"
+            yield end, end, "EndIf  " * guards + "\n"
 
     def _end_of_call(self, start: int) -> int | None:
         depth, statement = 0, self.code[start : start + 2000].partition(";")[0]
