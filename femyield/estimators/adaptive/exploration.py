@@ -9,7 +9,6 @@ import numpy as np
 from femyield.estimators.adaptive.group_model import OUTLIER_SIGMAS, Outlier
 from femyield.estimators.adaptive.learner import Learner
 from femyield.estimators.common.coverage import covering_rows, evenly, spread_over, tail_rows
-from femyield.support.parallel import one_thread
 
 FIRST_SOLVES = {"frequency": 24, "sweep": 32}
 """Designs that are spread over the sample before the first verdict, or more with many parameters."""
@@ -37,7 +36,6 @@ class Explorer:
         self.finished = False
         """Whether the last look found nothing left to try."""
         self._turn = 0  # the next term of `spread_over`
-        self._filled = 0  # solves made in gaps
         self._trials_left = TRIALS
         self._on_trial = np.ones(len(self.solves.checks), dtype=bool)  # after the first round, the groups that missed
         self._misses: list[Outlier] = []
@@ -50,9 +48,9 @@ class Explorer:
     def _among(self, x: np.ndarray) -> np.ndarray:
         return ((x >= self.x.min(axis=0) - 0.5) & (x <= self.x.max(axis=0) + 0.5)).all(axis=-1)
 
-    def outliers(self, phase: bool = False) -> list[Outlier]:
+    def outliers(self) -> list[Outlier]:
         """Those that lie within this sample, in its own standard units."""
-        found = (each for group in self.surrogate.groups for each in group.outliers(phase))
+        found = (each for group in self.surrogate.groups for each in group.outliers())
         moved = (replace(each, x=self._standard(self.surrogate.design(each.x))) for each in found)
         return [each for each in moved if self._among(each.x)]
 
@@ -74,9 +72,6 @@ class Explorer:
         self.surrogate.learn()
 
     def _start_group(self, designs: np.ndarray, at: np.ndarray) -> None:
-        if len(at) > 12:  # a fine grid suggests narrow features, which a scan of the central design shows
-            scan = at[evenly(len(at), 25)]
-            self.solves.solve(np.repeat(designs[:1], len(scan), axis=0), scan)
         # A resonance enters a band at its edge, and does so first in a tail of the sample.
         tails = np.s_[1 : 2 * designs.shape[1] + 1]
         outer, inner = designs[tails], np.delete(designs, tails, axis=0)
@@ -137,13 +132,9 @@ class Explorer:
         known = ~np.isnan(self.solves.values[self._among(solved)])
         made = int(np.minimum(known.sum(axis=1), 2).sum()) if self.by_frequency else len(known)
         short = min(LEAST_SOLVES, self._most) - made
-        if self.by_frequency:  # one solve shows little, so a surrogate that is often caught out is tried further
-            misses = sum(abs(ratio) > OUTLIER_SIGMAS for ratio in self.learner.ratios)
-            short = max(short, min(8 * (misses - 4), 2 * LEAST_SOLVES, self._most) - self._filled)
         if short <= 0:
             return NOTHING
         rows = covering_rows(self.x, solved, min(short, max(8, self.learner.batch_size)))
-        self._filled += len(rows)
         if not self.by_frequency:
             return rows, self.learner.calls(self.samples[rows]).deciding
         self._turn += len(rows)
@@ -152,10 +143,7 @@ class Explorer:
 
     def _around_outlier(self) -> tuple[np.ndarray, np.ndarray]:
         """A miss too small to threaten a verdict may be the foot of a peak: solve a few samples about it."""
-        with one_thread():
-            turned = [each for each in self.outliers(phase=True) if each.margin > each.spread]
-        small = [each for each in self.outliers() + self._misses if each.error < abs(each.margin)]
-        leads = [each for each in turned + small if self._is_lead(each)]
+        leads = [each for each in self.outliers() + self._misses if self._is_lead(each)]
         most = LEADS if self.by_frequency or len(self.solves) < 100 else 1  # many sweeps leave less room to hide in
         if len(self._leads) >= most:  # only a trail that grows warmer is followed further
             leads = [each for each in leads if each.error > 2 * max(lead.error for lead in self._leads)]
@@ -170,4 +158,4 @@ class Explorer:
     def _is_lead(self, outlier: Outlier) -> bool:
         """A clear miss counts even where it is slight against the margin, a doubtful one only where it is not."""
         followed = any(np.allclose(outlier.x, lead.x) for lead in self._leads)
-        return not followed and outlier.ratio > 2 and outlier.share > (1e-3 if outlier.ratio > 6 else NOTABLE)
+        return not followed and outlier.ratio > 2 and (1e-3 if outlier.ratio > 6 else NOTABLE) < outlier.share < 1

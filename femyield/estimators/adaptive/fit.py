@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from femyield.estimators.adaptive.gaussian_process import Kernel, Process, tuned
-from femyield.estimators.adaptive.transforms import TINY, TRANSFORMS, Identity, Power, Transform
+from femyield.estimators.adaptive.transforms import TINY, TRANSFORMS, Power, Transform
 
 TUNING_POINTS = 200
 
@@ -99,12 +99,6 @@ class Selection:
         """The best fit of the other kind: with phase if `fit` has none, and else without."""
         transform = next(each for each in self._ranking if isinstance(each, Power) != isinstance(fit.transform, Power))
         return Fit(transform, self._kernels[transform], fit.x, fit.s).retuned(10)
-
-    def complex_residuals(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-        """The size of the left-out error of S itself, phase and all, at each training point; and its σ."""
-        plain = Fit(Identity(), self._kernels[Identity()], fit.x, fit.s)
-        predicted, spread = plain.process.left_out()
-        return np.abs(fit.s - predicted), np.sqrt(2) * plain.sigma(predicted, spread[:, None], np.abs(fit.s))
 
     def _start(self, transform: Transform, x: np.ndarray, s: np.ndarray) -> Fit:
         """The better of a fresh start and the last kernel, whose noise is lifted off its bound so that it can move."""
