@@ -1,4 +1,4 @@
-"""Solves that look for what the surrogate does not suspect: a surrogate cannot doubt what it has seen no trace of."""
+"""Solves that test the surrogate where it is sure of itself, since its σ shows only what earlier solves have met."""
 
 from __future__ import annotations
 
@@ -16,10 +16,19 @@ LEAST_SOLVES = 54
 """A run that settles with fewer spends the rest on the gaps between them."""
 TRIALS = 4
 """The most rounds of solves where the surrogate knows least; the first that holds no miss is the last."""
-LEADS = 3
-"""The most outliers that are followed up."""
-NOTABLE = 0.02
-"""A miss by this share of the margin is worth another look."""
+FOLLOWED = 3
+"""The most outliers that are followed up; only one after `MANY_SWEEPS`, which leave less room to hide in."""
+MANY_SWEEPS = 100
+MISS_SIGMAS, NOTABLE = 3.0, 0.02
+"""An error of so many σ, and of this share of the margin, is worth another look."""
+CLEAR_SIGMAS, SLIGHT = 6.0, 1e-3
+"""So is an error of so many σ down to this share: it may be the foot of a peak."""
+AROUND, NEAREST = 4, 20
+"""An outlier is followed up by so many solves, among the nearest one in so many samples."""
+SIGMA_SLACK, ALTERNATIVE_SLACK = 0.15, 1.0
+"""Standard deviations of the margin that are added to it, so that a large error counts for more than a close call."""
+SEARCH_SHARE = 5
+"""The search costs at most one in so many of Monte Carlo's solves: a small sample is not worth a long one."""
 NOTHING = np.empty(0, dtype=int), np.empty(0, dtype=int)
 
 
@@ -39,8 +48,8 @@ class Explorer:
         self._trials_left = TRIALS
         self._on_trial = np.ones(len(self.solves.checks), dtype=bool)  # after the first round, the groups that missed
         self._misses: list[Outlier] = []
-        self._leads: list[Outlier] = []
-        self._most = len(samples) * self.solves.price // 5  # a small sample is not worth a long search
+        self._followed: list[Outlier] = []
+        self._most = len(samples) * self.solves.price // SEARCH_SHARE
 
     def _standard(self, designs: np.ndarray) -> np.ndarray:
         return (designs - self._centre) / self._scales
@@ -49,7 +58,7 @@ class Explorer:
         return ((x >= self.x.min(axis=0) - 0.5) & (x <= self.x.max(axis=0) + 0.5)).all(axis=-1)
 
     def outliers(self) -> list[Outlier]:
-        """Those that lie within this sample, in its own standard units."""
+        """Return the surrogate's outliers that lie within this sample, in the sample's standard units."""
         found = (each for group in self.surrogate.groups for each in group.outliers())
         moved = (replace(each, x=self._standard(self.surrogate.design(each.x))) for each in found)
         return [each for each in moved if self._among(each.x)]
@@ -89,7 +98,7 @@ class Explorer:
             return False
         errors, ratios, margins = self.learner.solve(self.samples[rows], checks, demand=False)
         if look == self._least_known:
-            missed = (np.abs(ratios) > 3) & (np.abs(errors) > NOTABLE * np.abs(margins))
+            missed = (np.abs(ratios) > MISS_SIGMAS) & (np.abs(errors) > NOTABLE * np.abs(margins))
             self._trials_left = self._trials_left - 1 if missed.any() else 0
             self._on_trial = np.isin(self.surrogate.group_of, self.surrogate.group_of[checks[missed]])
         for row, check, error, ratio, margin in zip(rows, checks, errors, ratios, margins, strict=True):
@@ -113,8 +122,7 @@ class Explorer:
             sigma = margins / calls.scores
         sides = [~rejected, rejected]  # either verdict may be the wrong one
         found = {}
-        for errors, slack in (sigma, 0.15), (against, 1.0):
-            # The slack passes over samples that are only close to a limit, in favour of those with a large error.
+        for errors, slack in (sigma, SIGMA_SLACK), (against, ALTERNATIVE_SLACK):
             threat = np.nan_to_num(errors / (np.abs(margins) + slack * margins.std(axis=0) + 1e-100))
             threat[~self._on_trial | calls.solved | np.isinf(calls.certainty)[:, None]] = 0.0
             checks = np.where(rejected, calls.deciding, threat.argmax(axis=1))
@@ -143,19 +151,20 @@ class Explorer:
 
     def _around_outlier(self) -> tuple[np.ndarray, np.ndarray]:
         """A miss too small to threaten a verdict may be the foot of a peak: solve a few samples about it."""
-        leads = [each for each in self.outliers() + self._misses if self._is_lead(each)]
-        most = LEADS if self.by_frequency or len(self.solves) < 100 else 1  # many sweeps leave less room to hide in
-        if len(self._leads) >= most:  # only a trail that grows warmer is followed further
-            leads = [each for each in leads if each.error > 2 * max(lead.error for lead in self._leads)]
-        if not leads:
+        candidates = [each for each in self.outliers() + self._misses if self._worth_following(each)]
+        most = FOLLOWED if self.by_frequency or len(self.solves) < MANY_SWEEPS else 1
+        if len(self._followed) >= most:  # go on only while the errors keep doubling
+            candidates = [each for each in candidates if each.error > 2 * max(done.error for done in self._followed)]
+        if not candidates:
             return NOTHING
-        lead = max(leads, key=lambda each: each.share)
-        self._leads.append(lead)
-        near = np.argsort(((self.x - lead.x) ** 2).sum(axis=1), kind="stable")[: len(self.x) // 20 + 1]
-        rows = near[covering_rows(self.x[near], self._standard(self.solves.designs), 4)]
-        return rows, np.full(len(rows), lead.check)
+        outlier = max(candidates, key=lambda each: each.share)
+        self._followed.append(outlier)
+        near = np.argsort(((self.x - outlier.x) ** 2).sum(axis=1), kind="stable")[: len(self.x) // NEAREST + 1]
+        rows = near[covering_rows(self.x[near], self._standard(self.solves.designs), AROUND)]
+        return rows, np.full(len(rows), outlier.check)
 
-    def _is_lead(self, outlier: Outlier) -> bool:
+    def _worth_following(self, outlier: Outlier) -> bool:
         """A clear miss counts even where it is slight against the margin, a doubtful one only where it is not."""
-        followed = any(np.allclose(outlier.x, lead.x) for lead in self._leads)
-        return not followed and outlier.ratio > 2 and (1e-3 if outlier.ratio > 6 else NOTABLE) < outlier.share < 1
+        followed = any(np.allclose(outlier.x, done.x) for done in self._followed)
+        least = SLIGHT if outlier.ratio > CLEAR_SIGMAS else NOTABLE
+        return not followed and outlier.ratio > 2 and least < outlier.share < 1

@@ -9,8 +9,18 @@ import numpy as np
 
 from femyield.estimators.adaptive.gaussian_process import Kernel, Process, tuned
 from femyield.estimators.adaptive.transforms import TINY, TRANSFORMS, Power, Transform
+from femyield.estimators.common.trust import TAILS
 
 TUNING_POINTS = 200
+"""The kernel is tuned on at most so many: each step costs their cube."""
+STEPS, FRESH_STEPS = 15, 25
+"""The optimiser's iterations from a kernel that was tuned before, and from a new start."""
+ALL_TRIED_GROWTH = 1.7
+"""Every transform is tried again once the points have grown by this factor. Between, only the best few are."""
+BEST_FEW, SCORE_GAP = 3, 0.7
+"""Those are so many at most, and within this of the best score: a σ twice as large."""
+NOISE_LIFT = 7.0
+"""In the logarithm of the noise variance: enough to free it from its lower bound, where it has no gradient."""
 
 
 class Fit:
@@ -45,7 +55,7 @@ class Fit:
         error, sigma = self.left_out
         spread = self.process.left_out()[1][:, None]
         local = np.sqrt(spread * self.process.variance * self._tangent**2 + self.noise**2) + TINY * np.abs(self.s)
-        return float(np.mean(-np.log(local + TINY**2) - 4.5 * np.log1p((error / sigma) ** 2 / 8)))
+        return float(np.mean(-np.log(local + TINY**2) - (TAILS + 1) / 2 * np.log1p((error / sigma) ** 2 / TAILS)))
 
     def retuned(self, steps: int, start: Kernel | None = None) -> Fit:
         rows = np.linspace(0, len(self.x) - 1, min(len(self.x), TUNING_POINTS)).astype(int)
@@ -80,19 +90,19 @@ class Selection:
         self._all_tried_at = 0
 
     def best(self, x: np.ndarray, s: np.ndarray) -> Fit:
-        try_all = len(x) >= 1.7 * self._all_tried_at
+        try_all = len(x) >= ALL_TRIED_GROWTH * self._all_tried_at
         if try_all:
             self._candidates, self._all_tried_at = TRANSFORMS, len(x)
-        fits = [self._start(transform, x, s).retuned(15) for transform in self._candidates]
+        fits = [self._start(transform, x, s).retuned(STEPS) for transform in self._candidates]
         fits.sort(key=lambda fit: -fit.score)
-        for rank, fit in enumerate(fits[: 3 if try_all else 1]):
-            others = [fit.retuned(25, start) for start in fit.variants()]
+        for rank, fit in enumerate(fits[: BEST_FEW if try_all else 1]):
+            others = [fit.retuned(FRESH_STEPS, start) for start in fit.variants()]
             fits[rank] = max([fit, *others], key=lambda each: each.score - _penalty(each))
         fits.sort(key=lambda fit: _penalty(fit) - fit.score)
         self._kernels.update((fit.transform, fit.kernel) for fit in fits)
         if try_all:
             self._ranking = tuple(fit.transform for fit in fits)
-        self._candidates = tuple(fit.transform for fit in fits[:3] if fit.score > fits[0].score - 0.7)
+        self._candidates = tuple(fit.transform for fit in fits[:BEST_FEW] if fit.score > fits[0].score - SCORE_GAP)
         return fits[0]
 
     def alternative(self, fit: Fit) -> Fit:
@@ -101,16 +111,16 @@ class Selection:
         return Fit(transform, self._kernels[transform], fit.x, fit.s).retuned(10)
 
     def _start(self, transform: Transform, x: np.ndarray, s: np.ndarray) -> Fit:
-        """The better of a fresh start and the last kernel, whose noise is lifted off its bound so that it can move."""
+        """Return the best fit to tune from: the initial kernel, the last one, or the last one with more noise."""
         fresh = Fit(transform, self._initial, x, s)
         if transform not in self._kernels:
             return fresh
         last = self._kernels[transform]
-        kernels = [last, replace(last, log_noise=min(last.log_noise + 7, 0.0))]
+        kernels = [last, replace(last, log_noise=min(last.log_noise + NOISE_LIFT, 0.0))]
         return max([fresh, *(Fit(transform, kernel, x, s) for kernel in kernels)], key=lambda fit: fit.score)
 
 
 def _penalty(fit: Fit) -> float:
-    """What the score owes to tuning rather than to merit: each hyperparameter was fitted to the left-out point too."""
+    """Return how far the score is too high because each hyperparameter was fitted to the left-out point too."""
     count = len(fit.kernel.log_rates) + np.count_nonzero(fit.kernel.direction) + np.count_nonzero(fit.kernel.turns)
     return count / (fit.process.parts * len(fit.x))

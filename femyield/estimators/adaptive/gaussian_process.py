@@ -15,6 +15,8 @@ from femyield.estimators.common.coverage import squared_distances
 
 JITTER = 1e-11
 LOG_NOISE = (np.log(1e-12), np.log(10.0))
+RATE_PRIOR, TURN_PRIOR, DIRECTION_PRIOR = 1.5, 0.5, 0.1
+"""The widths of weak priors on the log rates, the turns and the direction, which matter while there are few points."""
 
 
 @dataclass(frozen=True)
@@ -153,11 +155,10 @@ def tuned(start: Kernel, x: np.ndarray, y: np.ndarray, weights: np.ndarray, step
     def cost(theta: np.ndarray) -> tuple[float, np.ndarray]:
         kernel = unpack(theta)
         value, gradient = _evidence(kernel, x, y, weights)
-        # Weak priors, which matter while there are few points.
-        offset, turns = (kernel.log_rates - usual) / 1.5, kernel.turns / 0.5
-        length = kernel.direction @ kernel.direction + 0.1**2
+        offset, turns = (kernel.log_rates - usual) / RATE_PRIOR, kernel.turns / TURN_PRIOR
+        length = kernel.direction @ kernel.direction + DIRECTION_PRIOR**2
         value += 0.5 * (offset @ offset + turns @ turns + sizes[1] * np.log(length))
-        gradient += np.concatenate([offset / 1.5, sizes[1] * kernel.direction / length, turns / 0.5, [0.0]])
+        gradient[:-1] += np.concatenate([offset / RATE_PRIOR, sizes[1] * kernel.direction / length, turns / TURN_PRIOR])
         return value / len(x), gradient * units / len(x)
 
     theta = np.concatenate([start.log_rates, start.direction, start.turns, [start.log_noise]]) / units

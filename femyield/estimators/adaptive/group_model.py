@@ -14,12 +14,24 @@ from femyield.problem.specifications.checks import Checks
 MOST_POINTS = 600
 """The most solves that one process is conditioned on: its cost grows with their cube."""
 SPLIT_POINTS = 240
+"""A joint process with so many points is split in two by frequency, as a band's parts then need their own kernels."""
 OUTLIER_SIGMAS = 4.0
 """A left-out error of this many σ marks a place where the process is not to be believed."""
 TOLERATED_RATIO = 1.25
 """Errors up to this many times σ, in root mean square, are chance in so short a record: the margin allows for them."""
-ANCHORS = 12
-"""The least number of frequencies at which a joint process computes its variance."""
+ANCHORS, ANCHORS_PER_LENGTH = 12, 8
+"""A joint process computes its variance at so many frequencies at least, and so many for each length scale."""
+HALF_WIDTH = 1.7
+"""Frequencies are scaled to plus and minus this, which gives them a unit variance as the parameters have."""
+RETUNING_GROWTH, IDLE_GROWTH = 1.2, 2.0
+"""The kernel is tuned again once the points have grown by the first factor, or the second if no solve was for it."""
+LEAST_POINTS = 4
+FREQUENCIES_PER_DESIGN = 32
+"""A design that was solved at more would crowd out the others."""
+PRIOR_RATIOS = 3
+"""So many imagined errors of one σ keep a short record from counting for too much."""
+OUTLIER_FLOOR = 2.5
+"""Next to an outlier, σ is at least its error over this: the usual margin then spans nearly twice the error."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +62,7 @@ class GroupModel:
         _, self._first, self._at = np.unique(checks.point[columns], return_index=True, return_inverse=True)
         self.frequencies = checks.frequencies[columns[self._first]]
         self.joint = joint and len(self.frequencies) > 1
-        self._f = np.interp(self.frequencies, self.frequencies[[0, -1]], [-1.7, 1.7])
+        self._f = np.interp(self.frequencies, self.frequencies[[0, -1]], [-HALF_WIDTH, HALF_WIDTH])
         self._lower, self._upper = checks.lower[columns], checks.upper[columns]
         self._selection = Selection(parameters, self.joint)
         self.fit: Fit | None = None
@@ -65,9 +77,11 @@ class GroupModel:
         """Condition on all that is solved, `values` being (designs, checks); say if the kernel was tuned anew."""
         x, s = self._training_set(x, values[:, self.columns[self._first]])
         points = len(x)
-        growth = 1.0 if final and self.in_demand and points < 300 else 1.2 if self.in_demand else 2.0
+        growth = RETUNING_GROWTH if self.in_demand else IDLE_GROWTH
+        if final and self.in_demand and points < MOST_POINTS // 2:
+            growth = 1.0
         tune = points > growth * self._tuned_at and (points < 4 * MOST_POINTS or not self._tuned_at)
-        if points < 4 or (points == self.points and not tune):
+        if points < LEAST_POINTS or (points == self.points and not tune):
             return False
         if points > MOST_POINTS:  # the first span the sample, and the latest lie on the limits
             rows = np.r_[: MOST_POINTS // 2, np.linspace(MOST_POINTS // 2, points - 1, MOST_POINTS // 2).astype(int)]
@@ -84,8 +98,7 @@ class GroupModel:
         known = ~np.isnan(s)
         if not self.joint:
             return x[known.all(axis=1)], s[known.all(axis=1)]
-        # A design that was solved at many frequencies would crowd out the others.
-        stride = np.ceil(known.sum(axis=1, keepdims=True) / 32).clip(1).astype(int)
+        stride = np.ceil(known.sum(axis=1, keepdims=True) / FREQUENCIES_PER_DESIGN).clip(1).astype(int)
         rows, at = np.nonzero(known & ((known.cumsum(axis=1) + np.arange(len(s))[:, None]) % stride == 0))
         return np.column_stack([x[rows], self._f[at]]), s[rows, at, None]
 
@@ -97,8 +110,7 @@ class GroupModel:
         error, sigma = fit.left_out
         ratios = np.abs(error) / sigma
         recent = np.array(self._ratios[-max(10, len(self._ratios) // 3) :])
-        # Three imagined ratios of one keep a short record from counting for too much.
-        ahead = np.sqrt((np.sum(recent**2) + 3) / (len(recent) + 3))
+        ahead = np.sqrt((np.sum(recent**2) + PRIOR_RATIOS) / (len(recent) + PRIOR_RATIOS))
         ratio = float(max(ahead, np.sqrt(np.mean(np.minimum(ratios, OUTLIER_SIGMAS) ** 2))))
         self.scale = max(1.0, ratio / TOLERATED_RATIO)
         outlying, capped = ratios > OUTLIER_SIGMAS, np.minimum(np.abs(error), np.ptp(np.abs(fit.s), axis=0))
@@ -184,7 +196,7 @@ class GroupModel:
             floor = np.zeros((len(x), self._outlier_sizes.shape[1]))
             for rows, sizes in zip(near.T, self._outlier_sizes, strict=True):
                 floor[rows] = np.maximum(floor[rows], sizes)
-            sigma = np.maximum(sigma, (floor if self.joint else floor[:, self._at]) / 2.5)
+            sigma = np.maximum(sigma, (floor if self.joint else floor[:, self._at]) / OUTLIER_FLOOR)
         return s[:, self._at], sigma
 
     @cached_property
@@ -199,10 +211,12 @@ class GroupModel:
 
     def _spread_across(self, fit: Fit, cross: np.ndarray) -> np.ndarray:
         # The variance costs a hundred times the mean, so on a fine grid it is bounded from coarser ones beside it.
-        count = int(max(ANCHORS, 3.4 * np.exp(fit.kernel.log_rates[-1]) * 8))
+        lengths = 2 * HALF_WIDTH * np.exp(fit.kernel.log_rates[-1])
+        count = int(max(ANCHORS, lengths * ANCHORS_PER_LENGTH))
         anchors = np.arange(len(self._f))
         if len(anchors) > 1.5 * count:
-            anchors = np.unique(np.searchsorted(self._f, np.linspace(-1.7, 1.7, count)).clip(max=len(self._f) - 1))
+            even = np.linspace(-HALF_WIDTH, HALF_WIDTH, count)
+            anchors = np.unique(np.searchsorted(self._f, even).clip(max=len(self._f) - 1))
         spread = np.column_stack([fit.process.spread(cross * along) for along in self._along(fit)[anchors]])
         every = np.arange(len(self._f))
         below, above = np.searchsorted(anchors, every, side="right") - 1, np.searchsorted(anchors, every)

@@ -13,6 +13,9 @@ from femyield.estimators.settings import EstimatorSettings
 from femyield.support.parallel import one_thread
 
 SAFETY_FACTOR = 4.5
+"""The margin in σ. Under Student's t with heavy tails, one verdict in 1,000 that lies right on it is wrong."""
+MOST_STEP, STEP_SOLVES = 0.15, 10_000
+"""After n solves, a share n / `STEP_SOLVES` of them, up to `MOST_STEP`, is made between two updates."""
 POOL = 256
 """The samples that are predicted anew after every solve."""
 
@@ -59,7 +62,7 @@ class Learner:
 
     def _step(self) -> int:
         """Solves between two updates: one batch, or more once a single solve teaches little."""
-        return max(self.batch_size, int(self.made * min(0.15, self.made / 10_000)))
+        return max(self.batch_size, int(self.made * min(MOST_STEP, self.made / STEP_SOLVES)))
 
     def _settle_pool(self, designs: np.ndarray, outside: int) -> None:
         """Solve among a few designs until they are settled or the kernels have changed."""

@@ -10,6 +10,9 @@ from femyield.problem.specifications.checks import Checks
 from femyield.support.parallel import one_thread
 
 MOST_GROUPS = 12
+"""By sweep, each costs a tuning of its own, so further checks share a neighbour's kernel."""
+WIDE_GAP = 4
+"""A gap between frequencies parts two groups if it is so many times those beside it."""
 
 
 class Surrogate:
@@ -76,7 +79,7 @@ def _stretches(checks: Checks) -> list[np.ndarray]:
         frequencies, first = np.unique(checks.frequencies[columns], return_index=True)
         gaps = np.diff(frequencies)
         beside = np.maximum(np.append(0, gaps)[:-1], np.append(gaps, 0)[1:])
-        stretches += np.split(columns, first[1:][(gaps > 4 * beside) & (beside > 0)])
+        stretches += np.split(columns, first[1:][(gaps > WIDE_GAP * beside) & (beside > 0)])
     return stretches
 
 

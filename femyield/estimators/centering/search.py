@@ -23,7 +23,14 @@ from femyield.problem.model import Oracle
 from femyield.problem.parameters import ParameterSpace
 from femyield.support.errors import InputError
 
-SEARCH_SAMPLES = 4096
+SCREENING_SAMPLES, ROUGH_SAMPLES, FINE_SAMPLES, SEARCH_SAMPLES = 48, 256, 1024, 4096
+"""The samples behind a predicted yield: to rank many positions, to climb, to refine, and for the last word."""
+START_SHARE, SEARCH_SHARE = 0.25, 0.55
+"""Of what is left of a budget, the first estimate may spend the one, and then the search the other."""
+OPTIMISM = 1.5
+"""The global search credits each margin with so many σ, so that it looks where the surrogate knows little."""
+INHERITED_REACH = 5.0
+"""Earlier solves are used up to so many of the surrogate's scales from the middle of the ranges."""
 REFINEMENTS = 15
 NEGLIGIBLE = 0.01
 """A gain in log odds that is not worth a change of the design."""
@@ -58,11 +65,11 @@ def center(
     search = _Search(cast(Oracle, allowance), space, ranges, settings)
     if samples is None:
         samples = space.draw(settings.sample_size, settings.seed, settings.sampling)
-    inherit(search.learner.surrogate, samples, reach=5.0)
+    inherit(search.learner.surrogate, samples, reach=INHERITED_REACH)
 
-    allowance.grant(0.25)
+    allowance.grant(START_SHARE)
     before = decide(search.learner, space, samples, replace(settings, audit=0))
-    allowance.grant(0.55)
+    allowance.grant(SEARCH_SHARE)
     search.survey()
     best = search.refine(search.search_globally())
     warnings = []
@@ -150,7 +157,7 @@ class _Search:
 
     def sure_share(self, position: np.ndarray) -> float:
         """The share of a design's samples that pass beyond doubt."""
-        scores = self.learner.calls(self.sample(position, 1024)).scores.min(axis=1)
+        scores = self.learner.calls(self.sample(position, FINE_SAMPLES)).scores.min(axis=1)
         return float(np.mean(scores >= self.learner.safety_factor))
 
     def survey(self) -> None:
@@ -173,21 +180,22 @@ class _Search:
         """Solve wherever the yield could be highest, given σ; return where it then seems to be."""
         tried = [self.start]
         for _ in range(4 + 2 * len(self.names)):
-            tried.append(self._best(tried, optimism=1.5))
-            self._solve_around(tried[-1], 256)
+            tried.append(self._best(tried, OPTIMISM))
+            self._solve_around(tried[-1], ROUGH_SAMPLES)
         return self._best(tried, optimism=0.0)
 
     def _best(self, tried: list[np.ndarray], optimism: float) -> np.ndarray:
         candidates = np.vstack([*tried, self.random.random((100 + 30 * len(self.names), len(self.names)))])
-        leaders = candidates[np.argsort(-self.odds(candidates, 48, optimism), kind="stable")[: 1 if optimism else 4]]
-        peaks = np.array([self.odds.climb(leader, 256, optimism) for leader in leaders])
-        return peaks[self.odds(peaks, 1024, optimism).argmax()]
+        odds = self.odds(candidates, SCREENING_SAMPLES, optimism)
+        leaders = candidates[np.argsort(-odds, kind="stable")[: 1 if optimism else 4]]
+        peaks = np.array([self.odds.climb(leader, ROUGH_SAMPLES, optimism) for leader in leaders])
+        return peaks[self.odds(peaks, FINE_SAMPLES, optimism).argmax()]
 
     def refine(self, position: np.ndarray) -> np.ndarray:
         """Climb, and solve the doubtful samples there, until neither changes the yield."""
         for _ in range(REFINEMENTS):
-            doubt = self._solve_around(position, 1024)
-            last, position = position, self.odds.climb(position, 1024)
+            doubt = self._solve_around(position, FINE_SAMPLES)
+            last, position = position, self.odds.climb(position, FINE_SAMPLES)
             if self.oracle.remaining < 1 or max(doubt, self.odds.share(position) - self.odds.share(last)) <= SETTLED:
                 break
         position = self.odds.climb(position, SEARCH_SAMPLES)

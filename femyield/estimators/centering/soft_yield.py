@@ -10,8 +10,12 @@ from femyield.estimators.adaptive.surrogate import Surrogate
 
 SOFTNESS = 0.1
 """The width of the step from pass to fail, in standard deviations of the check's margin."""
-RELUCTANCE = 0.02
+MOVE_COST = 0.02
 """The cost in log odds of crossing a whole range, so that a mean that does not matter stays where it is."""
+LINEAR_ODDS = 5.0
+"""Log odds beyond this are compressed, so that the optimiser's steps suit a yield of 0 as they do one of a half."""
+DIFFERENCE = 1e-2
+"""The step of the gradient, in tolerances."""
 
 
 class SoftYield:
@@ -45,18 +49,19 @@ class SoftYield:
             margins = self.margins(piece, samples, optimism)
             least = (margins / (margins.std(axis=1, keepdims=True) + 1e-9)).min(axis=2) / SOFTNESS
             odds.append(logsumexp(log_expit(least), axis=1) - logsumexp(log_expit(-least), axis=1))
-        return np.arcsinh(np.concatenate(odds) / 5) * 5 - RELUCTANCE * ((positions - self.start) ** 2).sum(axis=1)
+        moved = ((positions - self.start) ** 2).sum(axis=1)
+        return np.arcsinh(np.concatenate(odds) / LINEAR_ODDS) * LINEAR_ODDS - MOVE_COST * moved
 
     def climb(self, position: np.ndarray, samples: int, optimism: float = 0.0) -> np.ndarray:
         """The nearest maximum."""
         # In units of the tolerances, where the peak is about as wide in every direction.
         spread = np.einsum("kd,d->k", self.axes != 0, self.corner.std(axis=0))
         unit = np.clip(spread / self.axes.sum(axis=1), 0.01, 1.0)
-        steps = 1e-2 * np.vstack([np.zeros(len(unit)), np.diag(unit)])
+        steps = DIFFERENCE * np.vstack([np.zeros(len(unit)), np.diag(unit)])
 
         def cost(scaled: np.ndarray) -> tuple[float, np.ndarray]:
             odds = self(scaled * unit + steps, samples, optimism)
-            return -odds[0], -(odds[1:] - odds[0]) / 1e-2
+            return -odds[0], -(odds[1:] - odds[0]) / DIFFERENCE
 
         options = {"maxiter": 20, "maxfun": 25, "ftol": 1e-3, "maxls": 5}
         found = minimize(
