@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from femyield.api.bands import with_surveyed_bands
-from femyield.api.run import command_line, with_batches
+from femyield.api.repeating import command_line
+from femyield.api.run import with_batches
 from femyield.api.session import open_session
 from femyield.results.analysis.spread import spread
 from femyield.results.record import Centering, Result
@@ -72,10 +73,8 @@ def center(
     folder = Path(f"{study.path.stem}-centered" if out is None else out)
     study_file = f"{study.path.stem}-centered.toml"
     settings = study.estimator
-    batch_size = settings.batch_size if settings.batch_size > 1 else batch_size
-    command = command_line(
-        "center", study, samples=samples, batch_size=batch_size, max_evaluations=max_evaluations, out=out
-    )
+    options = {"samples": samples, "seed": seed, "batch_size": batch_size, "max_evaluations": max_evaluations}
+    command = command_line("center", study, mesh_check, **options, out=out)
 
     with open_session(
         study, folder, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress

@@ -12,6 +12,7 @@ from femyield.api.bands import with_surveyed_bands
 from femyield.api.run import read_designs, with_batches
 from femyield.api.session import open_session
 from femyield.estimators.catalogue import METHODS
+from femyield.report import wording
 from femyield.results.record import Result
 from femyield.study.loading import load_study
 from femyield.study.study import Study
@@ -38,8 +39,8 @@ class Comparison:
             low, high = result.interval
             differ = "reference" if method == self.reference else f"{len(self.differing(method)):,}"
             differ += f" ({result.unresolved:,} have none)" if result.unresolved else ""
-            interval = f"{100 * low:.2f} to {100 * high:.2f} %"
-            rows.append((method, f"{100 * result.yield_:.2f} %", interval, f"{result.evaluations.total:,}", differ))
+            share, interval = wording.plain(wording.percent(result.yield_)), wording.plain(wording.between(low, high))
+            rows.append((method, share, interval, f"{result.evaluations.total:,}", differ))
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
         return "\n".join("   ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows)
 

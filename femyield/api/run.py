@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-import shlex
 from dataclasses import replace
 
 import numpy as np
 
 from femyield.api.bands import with_surveyed_bands
+from femyield.api.repeating import command_line
 from femyield.api.session import open_session
+from femyield.estimators.catalogue import METHODS
 from femyield.results.record import Result
 from femyield.study.loading import load_study
 from femyield.study.samples import read_samples
@@ -35,6 +36,7 @@ def run(
     sorting: str | None = None,
     audit: int | None = None,
     max_evaluations: int | None = None,
+    blind_spot: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     retry_failed: bool = False,
@@ -53,7 +55,7 @@ def run(
         A study file, or the name of a built-in study.
     out : str or path, optional
         The result folder, by default `<study>-results`.
-    method, samples, yield_std, seed, sampling, batch_size, sorting, audit, max_evaluations : optional
+    method, samples, yield_std, seed, sampling, batch_size, sorting, audit, max_evaluations, blind_spot : optional
         Each overrides the `[estimator]` key of its name.
     sample_file, training_file : str or path, optional
         CSV files of the designs to judge in place of a drawn sample, and of those to train on first.
@@ -91,15 +93,20 @@ def run(
         "sorting": sorting,
         "audit": audit,
         "max_evaluations": max_evaluations,
+        "blind_spot": blind_spot,
     }
     study = with_batches(study.with_estimator(**settings), workers, scheduler)
     if not study.space.names:
         cause = "none is uncertain, so there is no yield to estimate: give one a mean and a std"
         raise InputError(cause, "parameters", study.name)
+    if sample_file is not None and METHODS[study.estimator.method].own_designs:
+        raise InputError(
+            f'the method "{study.estimator.method}" draws its own designs from the tolerances', "sample_file"
+        )
     designs = read_designs(study, sample_file, None if samples is yield_std is None else study.estimator.sample_size)
     training = read_designs(study, training_file)
     files = {"sample_file": sample_file, "training_file": training_file, "out": out}
-    command = command_line("run", study, **settings | files)
+    command = command_line("run", study, mesh_check, **settings | files)
 
     with open_session(study, out, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress) as held:
         study = with_surveyed_bands(held, study)
@@ -125,14 +132,3 @@ def read_designs(study: Study, file: str | os.PathLike[str] | None, size: int | 
     if size is not None and size > len(designs):
         raise InputError(f"has {len(designs):,} designs, and {size:,} were asked for", file=os.fspath(file))
     return designs[:size]
-
-
-def command_line(command: str, study: Study, **options: object) -> str:
-    """The command that repeats a run, wherever it is solved: it states the seed, and any batch size."""
-    options["seed"] = study.estimator.seed
-    if command == "run" and study.estimator.batch_size > 1:
-        options["batch_size"] = study.estimator.batch_size
-    words = ["femyield", command, study.name]
-    for name, value in options.items():
-        words += [] if value is None else [f"--{name.replace('_', '-')}", str(value)]
-    return shlex.join(words)

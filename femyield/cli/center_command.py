@@ -58,7 +58,9 @@ def center(
     print_summary(result, json)
     if json or not (centering := result.centering) or not result.folder:
         return
-    change = f"yield from {100 * centering.start_yield:.2f} % to {100 * result.yield_:.2f} %"
+    from femyield.report.wording import percent, plain
+
+    change = plain(f"yield from {percent(centering.start_yield)} to {percent(result.yield_)}")
     rows = [("Centring", change + (", as a guess" if result.unresolved else ""))]
     for name, start in centering.start.items():
         rows.append(

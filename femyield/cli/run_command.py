@@ -26,7 +26,9 @@ def _option(metavar: str, text: str) -> Any:
 def run(
     study: StudyArgument,
     out: Annotated[Path | None, _option("DIR", "The result folder. By default, STUDY-results.")] = None,
-    method: Annotated[str | None, _option("NAME", "adaptive, gpr-hybrid, monte-carlo, linearization or gpr.")] = None,
+    method: Annotated[
+        str | None, _option("NAME", "adaptive, rare, gpr-hybrid, monte-carlo, linearization or gpr.")
+    ] = None,
     samples: SamplesOption = None,
     yield_std: Annotated[
         float | None, _option("X", "Size the sample for this standard deviation of the yield.")
@@ -39,6 +41,9 @@ def run(
     sorting: Annotated[str | None, _option("NAME", "The order of gpr-hybrid's samples: none, egl or hybrid.")] = None,
     audit: Annotated[int | None, _option("N", "Check the N closest of the surrogate's verdicts by solving.")] = None,
     max_evaluations: Annotated[int | None, _option("N", "Stop at this budget, with bounds on the yield.")] = None,
+    blind_spot: Annotated[
+        float | None, _option("X", "Solve samples at random, until no region with this share of them goes untouched.")
+    ] = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Try this run's failed solves again.")] = False,
@@ -67,6 +72,7 @@ def run(
         sorting=sorting,
         audit=audit,
         max_evaluations=max_evaluations,
+        blind_spot=blind_spot,
         workers=workers,
         scheduler=scheduler,
         retry_failed=retry_failed,

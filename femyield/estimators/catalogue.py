@@ -15,6 +15,8 @@ class Method:
     """Whether the solver decides every sample, so that any number of workers has work and batches have no use."""
     compared: bool = True
     """Whether `compare` runs it unasked."""
+    own_designs: bool = False
+    """Whether its yield comes from designs of its own, so that a sample file could not set it."""
 
 
 METHODS = {
@@ -22,6 +24,7 @@ METHODS = {
     "gpr": Method("paper.gpr:gpr"),
     "gpr-hybrid": Method("paper.gpr_hybrid:gpr_hybrid"),
     "adaptive": Method("adaptive.estimator:adaptive"),
+    "rare": Method("rare.black_box:rare", compared=False, own_designs=True),
     "monte-carlo": Method("paper.monte_carlo:monte_carlo", solves_all=True),
 }
 """By name, from the least to the most trustworthy."""

@@ -17,6 +17,8 @@ Sorting = Literal["none", "egl", "hybrid"]
 
 MAX_SAMPLES = limits.SAMPLES
 MAX_TRAINING = 5_000
+LEAST_BLIND_SPOT = 0.001
+"""It takes 3,000 solves. Below it, Monte Carlo is the better buy."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class EstimatorSettings:
     audit: int = 0
     """How many of the surrogate's verdicts to check with the solver."""
     max_evaluations: int | None = None
+    blind_spot: float | None = None
+    """The most of the samples that a region may hold and yet be touched by no solve, as a share."""
 
     def __post_init__(self) -> None:
         self._choice("method", tuple(METHODS))
@@ -69,6 +73,10 @@ class EstimatorSettings:
             raise _bad("update_tolerance", f"must be zero or a positive number, not {self.update_tolerance!r}")
         if not isinstance(self.recheck, bool):
             raise _bad("recheck", f"must be true or false, not {self.recheck!r}")
+        if self.blind_spot is not None and not (_positive(self.blind_spot) and LEAST_BLIND_SPOT <= self.blind_spot < 1):
+            raise _bad(
+                "blind_spot", f"must lie between {LEAST_BLIND_SPOT} and 1 (0.01 is 1 %), not {self.blind_spot!r}"
+            )
         if self.yield_std is not None:
             least = 0.5 / math.sqrt(MAX_SAMPLES)
             if not _positive(self.yield_std) or not least <= self.yield_std <= 0.5:

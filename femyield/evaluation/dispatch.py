@@ -70,8 +70,20 @@ class Ledger:
     """What the run counts as one evaluation."""
     reused: int = 0
     noise: float = 0.0
+    impedances: np.ndarray | None = None
+    """Those of its first solve that had any."""
     notes: Counter[str] = field(default_factory=Counter)
     failures: dict[tuple[str, bytes], Failure] = field(default_factory=dict)
+
+    @property
+    def reference(self) -> str | None:
+        """Those impedances in words, such as "50 ohm" or "50, 75 ohm by port"."""
+        if self.impedances is None:
+            return None
+        if not np.allclose(self.impedances, self.impedances[0]):
+            return "impedances that vary with frequency"
+        ohms = [f"{each:.4g}" if each.imag else f"{each.real:.4g}" for each in self.impedances[0].astype(complex)]
+        return f"{ohms[0]} ohm" if len(set(ohms)) == 1 else f"{', '.join(ohms)} ohm by port"
 
 
 @dataclass
@@ -202,6 +214,8 @@ class Dispatcher:
     @staticmethod
     def _booked(solution: Solution, ledger: Ledger) -> Solution:
         ledger.noise = max(ledger.noise, solution.noise)
+        if ledger.impedances is None:
+            ledger.impedances = solution.impedances
         if solution.notes:
             ledger.notes.update(solution.notes)
         return solution

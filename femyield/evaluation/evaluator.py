@@ -89,7 +89,7 @@ class Evaluator:
         return Request({}, self.checks.grid[point : point + 1], (0 * at, rows, columns), specifications)
 
     def _solve_whole(self, asked: list[Key], checks: Checks) -> Iterator[Found]:
-        """Solve each design at every frequency, and once more on the finest grid if its sweep is too rough."""
+        """Solve each design at every frequency, and again on a finer grid while its sweep is too rough."""
         requests = (Request.at_checks(self._space.design(design), checks) for design, _ in asked)
         answers = self._dispatcher.solve(requests, len(asked), self.ledger, self._trial)
         rough, ports = [], checks.ports
@@ -99,13 +99,13 @@ class Evaluator:
             yield from (
                 (asked[index], slice(None), values) for index, values in zip(indices, checks.pick(s), strict=True)
             )
-        finer = bool(rough) and len(checks.finest.grid) > len(checks.grid)
+        finer = bool(rough) and len(checks.finer.grid) > len(checks.grid)
         again = [asked[index] for index in sorted(rough)[: int(min(len(rough), self.remaining)) * finer]]
         if len(rough) > len(again):
             self.ledger.notes[ROUGH] += len(rough) - len(again)
         if again:
             self.spent += len(again)
-            yield from self._solve_whole(again, checks.finest)
+            yield from self._solve_whole(again, checks.finer)
 
     def probe(self, design: np.ndarray, frequencies: np.ndarray) -> np.ndarray | None:
         self.spent += len(frequencies) if self.cost == "frequency" else 1

@@ -62,6 +62,37 @@ class Sweep:
 
 
 @dataclass(frozen=True)
+class FailureMode:
+    """One way to fail: a region of designs that one specification rejects."""
+
+    check: int
+    """The check that rejects `design`."""
+    probability: float
+    design: np.ndarray
+    """The region's likeliest design, as the cheap model has it."""
+    sigmas: float
+    """Its distance from the middle of the tolerances, in standard deviations (the reliability index β)."""
+
+
+@dataclass(frozen=True)
+class RareFailures:
+    """The probability of failure, from designs that were drawn where failures lie."""
+
+    probability: float
+    interval: tuple[float, float]
+    """The 95 % interval of the sampling error, around both ends of what is `in_doubt`."""
+    in_doubt: float
+    """The probability of the designs whose verdict the cheap model could have wrong."""
+    draws: int
+    modes: tuple[FailureMode, ...]
+    """The likeliest first."""
+    designs: np.ndarray
+    """Some that fail, (designs, parameters)."""
+    weights: np.ndarray
+    """The probability that each of them stands for."""
+
+
+@dataclass(frozen=True)
 class Estimate:
     """A verdict for each sample, and what the verdicts cost."""
 
@@ -82,6 +113,10 @@ class Estimate:
     nominal: Sweep | None = None
     """The nominal design on a grid finer than the checks', if it was solved."""
     warnings: tuple[str, ...] = field(default=())
+    blind_spot: float | None = None
+    """The share of the samples that a region of wrong verdicts could hold, and yet be touched by no solve."""
+    rare: RareFailures | None = None
+    """If set, the yield is taken from this and not from the verdicts."""
 
     @property
     def unresolved(self) -> np.ndarray:

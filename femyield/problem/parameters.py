@@ -9,7 +9,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from femyield.problem.distributions import Distribution
-from femyield.problem.sampling import Sampling, draw_standard
+from femyield.problem.sampling import Sampling, draw_standard, from_normal
 from femyield.support.errors import InputError, suggestion
 from femyield.support.keys import Record, array_digest, digest
 
@@ -63,12 +63,27 @@ class ParameterSpace:
         """A sample, (n, parameters). Except by Latin hypercube, it begins with any smaller one of the same seed."""
         if not self.names:
             return np.empty((n, 0))
+        return self._designs(draw_standard(n, seed, sampling, *self._standard, self.names))
+
+    def from_normal(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the designs for rows of independent standard normal variables, and their relative weights.
+
+        The weights are all 1, unless correlated parameters are truncated.
+        """
+        z, weights = from_normal(u, *self._standard)
+        return self._designs(z), weights
+
+    @property
+    def _standard(self) -> tuple[np.ndarray, np.ndarray]:
+        """The correlation and the bounds of the normal variables behind the parameters."""
         correlation = np.eye(len(self.names)) if self.correlation is None else self.correlation
-        cuts = np.array([each.cut for each in self.distributions])
-        sample = draw_standard(n, seed, sampling, correlation, cuts, self.names)
-        for column, each in zip(sample.T, self.distributions, strict=True):
+        return correlation, np.array([each.cut for each in self.distributions])
+
+    def _designs(self, z: np.ndarray) -> np.ndarray:
+        """Turn those variables into designs, in place."""
+        for column, each in zip(z.T, self.distributions, strict=True):
             column[:] = np.clip(each.value(column), each.lower, each.upper)  # against rounding only
-        return sample
+        return z
 
     def log_density(self, designs: np.ndarray) -> np.ndarray:
         """The log of the joint density at each row, but for a constant; minus infinity outside the bounds."""

@@ -71,6 +71,16 @@ def draw_standard(
     return z
 
 
+def from_normal(u: np.ndarray, correlation: np.ndarray, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Map independent standard normal rows to z within the cuts; return z and weights that give it its distribution."""
+    z, weights = np.empty(u.shape), np.ones(len(u))
+    for group in correlated_groups(correlation):
+        factor = np.linalg.cholesky(correlation[np.ix_(group, group)])
+        z[:, group], chance = _propose(scipy.special.ndtr(u[:, group]), factor, cuts[group])
+        weights *= chance
+    return z, weights
+
+
 def _propose(points: np.ndarray, factor: np.ndarray, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Draw each variable within its bounds, given those before it (the Geweke-Hajivassiliou-Keane proposal).
 

@@ -93,8 +93,8 @@ def _makers(findings: Findings) -> Iterator[tuple[str, Callable[[], Figure]]]:
         yield "samples", partial(samples_figure, result, leading[:2])
     if len(leading) > 2:
         yield "samples-2", partial(samples_figure, result, [leading[0], leading[2]])
-    if any(each.halved for each in findings.sensitivities):
+    if not result.rare and any(each.halved for each in findings.sensitivities):
         yield "tolerances", partial(tolerances_figure, result, findings.sensitivities)
-    if findings.sensitivities:
+    if not result.rare and findings.sensitivities:
         yield "means", partial(means_figure, result, findings.sensitivities)
     yield "cost", partial(cost_figure, result)

@@ -25,7 +25,7 @@ class Findings:
     @cached_property
     def no_ranking(self) -> str | None:
         """Why the parameters are not ranked, if they are not."""
-        if reason := obstacle(self.result):
+        if (reason := obstacle(self.result)) or self.result.rare:
             return reason
         verdicts = self.result.accepted[self.result.judged]
         for count, verdict in ((int((~verdicts).sum()), "rejected"), (int(verdicts.sum()), "accepted")):
@@ -39,7 +39,7 @@ class Findings:
 
     @cached_property
     def target(self) -> float | None:
-        return next_target(self.result.yield_) if self.sensitivities else None
+        return next_target(self.result.yield_) if self.sensitivities and not self.result.rare else None
 
     @cached_property
     def ways(self) -> tuple[Tightening, ...]:

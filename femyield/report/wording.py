@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femyield.problem.estimate import DecidedBy
+from femyield.problem.estimate import DecidedBy, RareFailures, Trust
 from femyield.problem.intervals import Z95
 from femyield.problem.specifications.limit import Limit
 from femyield.problem.units import HERTZ
@@ -17,6 +17,9 @@ from femyield.results.analysis.yield_slopes import Measured
 from femyield.results.record import Result
 
 _SPACE = "\N{NO-BREAK SPACE}"
+_PLAIN = str.maketrans({_SPACE: " ", "−": "-", "≤": "<=", "≥": ">=", "…": "to", "σ": "sigma", "°": " deg"})
+FEW_FAILURES = 10
+"""A sample with fewer bounds the share that fails, but does not measure it to within a factor of two."""
 _SAMPLING = {"random": "random", "sobol": "scrambled Sobol", "lhs": "Latin hypercube", "file": "given"}
 
 
@@ -33,15 +36,33 @@ def number(value: float, digits: int = 6) -> str:
     return f"{value:.{digits}g}".replace("-", "−")
 
 
+def plain(text: str) -> str:
+    """Return the text for a terminal, which may show nothing but ASCII."""
+    return text.translate(_PLAIN)
+
+
 def percent(share: float, decimals: int = 2) -> str:
     """With more decimals where rounding would claim that all or none pass."""
-    while 0 < share < 1 and round(100 * share, decimals) in (0, 100) and decimals < 6:
+    if math.isnan(share):
+        return "unknown"
+    while 0 < share < 1 and round(100 * share, decimals) in (0, 100) and decimals < 8:
         decimals += 1
     return f"{100 * share:.{decimals}f}{_SPACE}%"
 
 
-def between(low: float, high: float) -> str:
-    return f"{percent(low).removesuffix(_SPACE + '%')} to {percent(high)}"
+def between(low: float, high: float, decimals: int = 2) -> str:
+    return f"{percent(low, decimals).removesuffix(_SPACE + '%')} to {percent(high, decimals)}"
+
+
+def decimals(result: Result) -> int:
+    """The decimals of the yield in percent: enough to show three digits of rare failures."""
+    return min(max(-math.floor(math.log10(result.rare.interval[1])), 2), 8) if result.rare else 2
+
+
+def ppm(*shares: float) -> str:
+    """One probability, or a range of two, in parts per million."""
+    figures = (f"{float(f'{1e6 * share:.3g}'):,.12g}" if share >= 1e-10 else "0" for share in shares)
+    return f"{' to '.join(figures)}{_SPACE}ppm"
 
 
 def with_error(measured: Measured, scale: float = 100) -> str:
@@ -131,6 +152,66 @@ def fineness(result: Result) -> str | None:
     return f"{' and '.join(grids)}; each sample is judged at its worst point between them" if grids else None
 
 
+def few_failures(result: Result) -> str | None:
+    """What a sample with hardly a failure can bound, if it is one."""
+    failing = int(np.sum(~result.accepted))
+    if result.rare or result.unresolved or failing >= FEW_FAILURES:
+        return None
+    return (
+        f"{failing or 'none'} of {count(len(result.samples), 'sample')}, too few to measure: the share is under "
+        f"{ppm(1 - result.interval[0])} by the 95{_SPACE}% interval. --method rare estimates it, down to 0.1{_SPACE}ppm"
+    )
+
+
+def failures(rare: RareFailures) -> str:
+    """The probability of failure and its interval."""
+    if not rare.probability:
+        return f"none found: under {ppm(rare.interval[1])}"
+    return f"{ppm(rare.probability)}  (95{_SPACE}% interval {ppm(*rare.interval)})"
+
+
+def design(result: Result, values: np.ndarray) -> str:
+    """A design's uncertain parameters, each to a hundredth of its standard deviation."""
+    space, words = result.space, []
+    for name, value, scale in zip(space.names, values, space.scales, strict=True):
+        digits = max(math.ceil(math.log10(max(abs(value), scale) / scale)), 0) + 3
+        words.append(f"{name} = {number(value, digits)}{_SPACE}{result.parameter_units.get(name, '')}".rstrip())
+    return ", ".join(words)
+
+
+def blind_spot(result: Result) -> str | None:
+    """How large a region could have escaped the solves, and what a smaller one costs."""
+    if not (share := result.blind_spot):
+        return None
+    text = f"wrong verdicts on up to {_rough(share)} of the samples could lie in one region between the solves"
+    if result.cost == "frequency" and not result.provenance.settings.get("blind_spot"):
+        text += ", or a larger one at frequencies that they left out"
+    if smaller := next((each for each in (0.01, 0.003, 0.001) if each < 0.7 * share), None):
+        text += f"; --blind-spot {smaller:g} buys {_rough(smaller)} for about {3 / smaller:,.0f} solved designs"
+    return text
+
+
+def _rough(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}{_SPACE}%"
+
+
+def expected_wrong(trust: Trust) -> str:
+    return "under 0.01" if trust.expected_wrong < 0.01 else f"{trust.expected_wrong:,.2f}"
+
+
+def _causes(result: Result) -> str:
+    failed = int(np.sum(result.estimate.decided_by == DecidedBy.FAILED))
+    causes = [f"a solve failed for {count(failed, 'sample')}"] * bool(failed)
+    causes += [f"the budget left {count(result.unresolved - failed, 'sample')} open"] * (result.unresolved > failed)
+    return " and ".join(causes)
+
+
+def change(slope: Measured, step: float, rare: RareFailures) -> str:
+    """By how much a small step in a mean or a standard deviation changes rare failures."""
+    relative = Measured(-slope.value * step / rare.probability, slope.error * abs(step) / rare.probability)
+    return f"{with_error(relative)}{_SPACE}%"
+
+
 def doubts(result: Result) -> list[Doubt]:
     """Sampling, the surrogate, the mesh and what has no verdict, each kept apart from the others."""
     samples = len(result.samples)
@@ -140,6 +221,12 @@ def doubts(result: Result) -> list[Doubt]:
         Doubt("Sampling", between(*result.interval), f"The 95 % interval for {drawn}{around}."),
         _surrogate(result),
     ]
+    if result.rare:
+        drawn = count(result.rare.draws, "design")
+        detail = f"The 95 % interval for {drawn} drawn where failures lie, around those that are in doubt."
+        found[0] = Doubt("Failures", ppm(*result.rare.interval), detail)
+    if unseen := blind_spot(result):
+        found.append(Doubt("Blind spot", f"up to {_rough(result.blind_spot or 0)}", f"At worst, {unseen}."))
     if (effect := result.mesh_effect) and result.mesh_error:
         lie = "lies" if effect.samples == 1 else "lie"
         detail = (
@@ -150,10 +237,7 @@ def doubts(result: Result) -> list[Doubt]:
     elif result.parts:
         found.append(Doubt("Mesh", "not measured", "The command “femyield verify” shows how far a finer mesh moves S."))
     if result.unresolved:
-        failed = int(np.sum(result.estimate.decided_by == DecidedBy.FAILED))
-        causes = [f"a solve failed for {count(failed, 'sample')}"] * bool(failed)
-        causes += [f"the budget left {count(result.unresolved - failed, 'sample')} open"] * (result.unresolved > failed)
-        found.append(Doubt("No verdict", between(*result.bounds), f"The bounds that hold, as {' and '.join(causes)}."))
+        found.append(Doubt("No verdict", between(*result.bounds), f"The bounds that hold, as {_causes(result)}."))
     return found
 
 
@@ -165,12 +249,7 @@ def _surrogate(result: Result) -> Doubt:
     if trust is None:
         source = "Linearisation" if DecidedBy.LINEARIZATION in by else "Surrogate"
         return Doubt(source, "unchecked", f"It gave {count(predicted, 'verdict')}, and nothing checks its error.")
-    wrong = (
-        "fewer than 0.01"
-        if trust.expected_wrong < 0.01
-        else f"{trust.expected_wrong:,.{1 + (trust.expected_wrong < 1)}f}"
-    )
-    detail = f"Of its {count(predicted, 'verdict')}, {wrong} are expected to be wrong."
+    detail = f"Of its {count(predicted, 'verdict')}, {expected_wrong(trust)} are expected to be wrong."
     if trust.error_ratio is not None:
         detail += f" In {count(trust.predictions, 'prediction')} its error was {trust.error_ratio:.2g} σ rms."
     if trust.widened:
@@ -184,6 +263,10 @@ def _surrogate(result: Result) -> Doubt:
 def advice(findings: Findings) -> list[str]:
     """Where it fails and what to change, in a few sentences."""
     result, counts, sentences = findings.result, findings.rejections, []
+    if result.rare:
+        return [f"{ppm(mode.probability)} fail the limit {at_check(result, mode.check)}." for mode in result.rare.modes]
+    if few := few_failures(result):
+        sentences.append(f"Rejected are {few}.")
     if counts.total and result.unresolved <= len(result.samples) / 5:
         check = int(counts.deciding.argmax())
         share = "all" if counts.deciding[check] == counts.total > 1 else f"{counts.deciding[check]:,} of the"

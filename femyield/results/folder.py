@@ -8,7 +8,7 @@ import json
 import os
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from femyield.problem.model import Failure
 from femyield.problem.specifications.quantity import Quantity
 from femyield.problem.specifications.specification import Band, Specification
 from femyield.results import record
+from femyield.results.analysis.rejections import rejections
 from femyield.results.record import Result
 from femyield.support.errors import InputError, RunError
 from femyield.support.files import read_text, replacing, write_atomically
@@ -33,6 +34,7 @@ _TYPES = {
     "Curves": estimate.Curves,
     "Estimate": estimate.Estimate,
     "Failure": Failure,
+    "FailureMode": estimate.FailureMode,
     "LogNormal": distributions.LogNormal,
     "MeshError": device.MeshAccuracy,
     "Normal": distributions.Normal,
@@ -40,6 +42,7 @@ _TYPES = {
     "Part": device.Part,
     "Provenance": record.Provenance,
     "Quantity": Quantity,
+    "RareFailures": estimate.RareFailures,
     "Result": Result,
     "Specification": Specification,
     "Sweep": estimate.Sweep,
@@ -68,7 +71,10 @@ def summary(result: Result) -> dict[str, Any]:
         "evaluations": {"offline": evaluations.offline, "online": evaluations.online, "total": evaluations.total},
         "monte_carlo_evaluations": result.monte_carlo_evaluations,
         "trust": result.trust and asdict(result.trust),
+        "blind_spot": result.blind_spot,
         "mesh": None,
+        "specifications": list(_specifications(result)),
+        "reference": result.reference,
         "nominal": result.nominal,
         "failed_solves": len(result.failures),
         "failures": [{"design": each.design, "cause": each.cause} for each in result.failures[:LISTED_FAILURES]],
@@ -77,9 +83,27 @@ def summary(result: Result) -> dict[str, Any]:
     }
     if mesh and effect:
         content["mesh"] = {"unknowns": mesh.unknowns, "error": mesh.error.max(), **asdict(effect)}
+    if rare := result.rare:
+        modes = [
+            {
+                "specification": result.checks.specification[mode.check],
+                "frequency": result.checks.frequencies[mode.check],
+                "probability": mode.probability,
+                "sigmas": mode.sigmas,
+                "design": result.space.design(mode.design),
+            }
+            for mode in rare.modes
+        ]
+        content["rare"] = {key: getattr(rare, key) for key in ("probability", "interval", "draws")} | {"modes": modes}
     if result.centering:
         content["centering"] = {key: value for key, value in vars(result.centering).items() if key != "start_spread"}
     return plain(content)
+
+
+def _specifications(result: Result) -> Iterator[dict[str, Any]]:
+    for each, rejected in zip(result.specifications, rejections(result).by_specification, strict=True):
+        frequencies = {"frequencies": len(each.frequencies), "whole_band": bool(each.band)}
+        yield {"name": each.name, "quantity": each.quantity, **frequencies, "rejected": rejected}
 
 
 def plain(value: Any) -> Any:

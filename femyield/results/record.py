@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,12 +12,15 @@ import numpy as np
 
 from femyield.estimators.catalogue import METHODS
 from femyield.problem.device import MeshAccuracy, Part
-from femyield.problem.estimate import DecidedBy, Estimate, Sweep, Trust
-from femyield.problem.intervals import yield_interval
+from femyield.problem.estimate import DecidedBy, Estimate, RareFailures, Sweep, Trust
+from femyield.problem.intervals import Z95, yield_interval
 from femyield.problem.model import Cost, Failure
 from femyield.problem.parameters import ParameterSpace
 from femyield.problem.specifications.checks import Checks
 from femyield.problem.specifications.specification import Specification
+
+LEAST_JUDGED = 20
+"""Fewer verdicts than this make no guess at the yield of a sample that a budget has cut short."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,8 @@ class Result:
     failures: tuple[Failure, ...] = ()
     centering: Centering | None = None
     folder: Path | None = None
+    reference: str | None = None
+    """The impedance that the S-parameters of a solver's files refer to, in words."""
 
     @property
     def solves_all(self) -> bool:
@@ -131,8 +137,28 @@ class Result:
 
     @cached_property
     def yield_(self) -> float:
-        """The accepted share of the `judged` samples, 0…1; the middle of `bounds` if there are none."""
-        return float(self.accepted[self.judged].mean()) if self.judged.any() else 0.5
+        """The accepted share of the `judged` samples, 0…1. It is NaN if they tell nothing: `bounds` hold even then.
+
+        The method "rare" takes it from designs of its own.
+        """
+        if self.rare:
+            return 1 - self.rare.probability
+        judged = self.judged
+        # Only Monte Carlo takes the samples as they come. The other methods start with those in the tails.
+        cut_short = (self.estimate.decided_by[~judged] == DecidedBy.UNDECIDED).any()
+        if not judged.any() or (cut_short and not (self.solves_all and judged.sum() >= LEAST_JUDGED)):
+            return math.nan
+        return float(self.accepted[judged].mean())
+
+    @property
+    def rare(self) -> RareFailures | None:
+        """The probability of failure and the ways to fail, from the method "rare"."""
+        return self.estimate.rare
+
+    @property
+    def blind_spot(self) -> float | None:
+        """The share of the samples that a region of wrong verdicts could hold, and yet be touched by no solve."""
+        return self.estimate.blind_spot
 
     @property
     def unresolved(self) -> int:
@@ -147,7 +173,12 @@ class Result:
 
     @cached_property
     def interval(self) -> tuple[float, float]:
-        """The 95 % interval of the sampling error, around both `bounds`. Surrogate and mesh have no part in it."""
+        """The 95 % interval of the sampling error, around both `bounds`. Surrogate and mesh have no part in it.
+
+        That of the method "rare" also holds the doubt of its cheap model.
+        """
+        if self.rare:
+            return 1 - self.rare.interval[1], 1 - self.rare.interval[0]
         unresolved = self.estimate.unresolved
         low = yield_interval(self.accepted & ~unresolved, self.sampling)[0]
         return low, yield_interval(self.accepted | unresolved, self.sampling)[1]
@@ -177,6 +208,10 @@ class Result:
     @cached_property
     def monte_carlo_evaluations(self) -> int:
         """What Monte Carlo would spend on this sample, leaving each design at its first failing frequency."""
+        if self.rare:  # for an interval as narrow
+            probability, (low, high) = self.rare.probability, self.rare.interval
+            designs = (2 * Z95 / (high - low)) ** 2 * probability * (1 - probability) if probability else 3 / high
+            return math.ceil(designs) * (len(self.checks.grid) if self.cost == "frequency" else 1)
         if self.solves_all and not self.unresolved:
             return self.evaluations.total
         if self.cost == "sweep":
@@ -191,7 +226,7 @@ class Result:
     @cached_property
     def mesh_effect(self) -> MeshEffect | None:
         """How far the mesh could move the yield, if its error is known."""
-        if self.mesh_error is None:
+        if self.mesh_error is None or math.isnan(self.yield_):
             return None
         estimate, error = self.estimate, self.mesh_error.error
         worst, best = (estimate.margin + sign * error[estimate.critical] for sign in (-1, 1))
@@ -210,8 +245,11 @@ class Result:
         return (*self.estimate.warnings, *self.notes)
 
     def __repr__(self) -> str:
-        low, high = self.interval
+        (low, high), share = self.interval, "unknown" if math.isnan(self.yield_) else f"{100 * self.yield_:.2f} %"
+        answer = f"yield {share} ({100 * low:.2f} to {100 * high:.2f} %)"
+        if self.rare:
+            answer = f"{1e6 * (1 - self.yield_):.3g} ppm fail ({1e6 * (1 - high):.3g} to {1e6 * (1 - low):.3g})"
         return (
-            f"<Result {self.title!r}: yield {100 * self.yield_:.2f} % ({100 * low:.2f} to {100 * high:.2f} %), "
+            f"<Result {self.title!r}: {answer}, "
             f"{len(self.samples):,} samples, {self.evaluations.total:,} evaluations, {self.method}>"
         )

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from femyield.estimators.adaptive.exploration import Explorer
+from femyield.estimators.adaptive.exploration import NOTABLE, Explorer
+from femyield.estimators.adaptive.group_model import OUTLIER_SIGMAS
 from femyield.estimators.adaptive.inheritance import inherit
 from femyield.estimators.adaptive.learner import Learner
 from femyield.estimators.adaptive.surrogate import Surrogate
+from femyield.estimators.common.blind_spot import blind_spot, spot_checks
 from femyield.estimators.common.calls import calls_in_chunks
 from femyield.estimators.common.nominal import nominal_sweep
 from femyield.estimators.common.solves import Solves
@@ -24,17 +26,24 @@ WATCHED = 20_000
 """A larger sample is only predicted in full once this many of it, the least certain, are settled."""
 LEAST_PREDICTIONS = 10
 """A run that the budget cuts short gives no verdict by a surrogate that has been tested less often."""
+ALARMING_SCALE = 3.0
+"""A σ that had to be widened by more than this gets a warning."""
 
 
 def adaptive(
     oracle: Oracle, space: ParameterSpace, samples: np.ndarray, settings: EstimatorSettings, training: np.ndarray | None
 ) -> Estimate:
-    """Decide the samples with a new surrogate, which starts from whatever earlier runs have solved nearby."""
+    """Decide the samples with a new surrogate."""
+    return decide(new_learner(oracle, space, samples, settings), space, samples, settings, training)
+
+
+def new_learner(oracle: Oracle, space: ParameterSpace, samples: np.ndarray, settings: EstimatorSettings) -> Learner:
+    """Return a learner whose surrogate starts from whatever earlier runs have solved near the samples."""
     solves = Solves(oracle, samples.shape[1])
     scales = samples.std(axis=0)
     surrogate = Surrogate(solves, samples.mean(axis=0), np.where(scales > 1e-9 * space.scales, scales, space.scales))
     inherit(surrogate, samples, reach=np.abs(surrogate.standard(samples)).max(axis=0) + 1)
-    return decide(Learner(surrogate, settings), space, samples, settings, training)
+    return Learner(surrogate, settings)
 
 
 def decide(
@@ -57,16 +66,38 @@ def decide(
     verdicts.end_offline()
 
     margin = _conclude(learner, explorer, samples, verdicts)
+    checked = solves if settings.blind_spot is None else spot_checks(samples, solves, settings.blind_spot)
+    if checked is not solves and _learn_misses(learner, checked):
+        margin = _conclude(learner, explorer, samples, verdicts)
     found = audit(solves, samples, verdicts, settings.audit)
     if len(found.rows):
         learner.surrogate.learn()
         margin = _conclude(learner, explorer, samples, verdicts)
+    if checked is not solves:
+        checked.adopt(solves.designs, solves.values)
+        rows, values, _ = checked.find(samples)
+        whole = ~np.isnan(values).any(axis=1)
+        verdicts.record(rows[whole], values[whole], ~np.isnan(values[whole]), DecidedBy.SOLVER)
     found.mark(verdicts)
 
     trust = _trust(learner, explorer, verdicts, found, margin)
     saved = len(samples) * solves.price - verdicts.spent  # the run never costs more than solving every sample
     nominal = nominal_sweep(oracle, space.nominal, min(verdicts.spent // 4, saved))
-    return verdicts.estimate(trust, nominal)
+    return verdicts.estimate(trust, nominal, blind_spot(samples, checked, whole=checked is not solves))
+
+
+def _learn_misses(learner: Learner, checked: Solves) -> bool:
+    """Learn from those spot checks that the surrogate got wrong; say if there were any. The rest would only slow it."""
+    margins = checked.checks.margin(checked.values)
+    predicted, sigma = learner.surrogate.predict(checked.designs)
+    expected = checked.checks.margin(predicted)
+    missed = ((margins < 0) & (expected >= 0)) | ((margins >= 0) & (expected < 0))
+    missed |= np.abs(margins - expected) > np.maximum(OUTLIER_SIGMAS * sigma, NOTABLE * np.abs(margins))
+    missed &= ~learner.calls(checked.designs).solved
+    rows = missed.any(axis=1)
+    learner.solves.adopt(checked.designs[rows], checked.values[rows])
+    learner.surrogate.learn(final=True)
+    return bool(rows.any())
 
 
 def _conclude(learner: Learner, explorer: Explorer, samples: np.ndarray, verdicts: Verdicts) -> float:
@@ -98,7 +129,7 @@ def _trust(learner: Learner, explorer: Explorer, verdicts: Verdicts, found: Audi
     if not (verdicts.decided_by == DecidedBy.SURROGATE).any():
         return trust
 
-    if scale > 3:
+    if scale > ALARMING_SCALE:
         verdicts.warnings.append(
             f"The surrogate's σ proved {scale:.1f} times too small, so the margin was widened from "
             f"{learner.safety_factor:g} σ to {trust.safety_factor:.1f} σ. An audit would test the closest verdicts."

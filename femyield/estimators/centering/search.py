@@ -68,7 +68,7 @@ def center(
     inherit(search.learner.surrogate, samples, reach=INHERITED_REACH)
 
     allowance.grant(START_SHARE)
-    before = decide(search.learner, space, samples, replace(settings, audit=0))
+    before = decide(search.learner, space, samples, replace(settings, audit=0, blind_spot=None))
     allowance.grant(SEARCH_SHARE)
     search.survey()
     best = search.refine(search.search_globally())

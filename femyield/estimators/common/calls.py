@@ -54,6 +54,10 @@ class Calls:
         """The check that is most likely to reject each design."""
         return self.scores.argmin(axis=1)
 
+    def among(self, rows: np.ndarray) -> Calls:
+        """Return the calls on some of the designs."""
+        return Calls(self.values[rows], self.solved[rows], self.scores[rows], self.failed[rows])
+
     def record(self, verdicts: Verdicts, rows: np.ndarray, by: DecidedBy, safety_factor: float = 0.0) -> None:
         """Give verdicts; a sample within `safety_factor` σ of a limit stays undecided."""
         certainty = self.certainty

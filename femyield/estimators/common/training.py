@@ -8,7 +8,7 @@ import numpy as np
 
 from femyield.problem.parameters import ParameterSpace
 
-Purpose = Literal["training", "test", "search", "confirmation"]
+Purpose = Literal["training", "test", "search", "confirmation", "failures"]
 
 
 def seed_for(purpose: Purpose, seed: int) -> int:

@@ -8,10 +8,9 @@ import numpy as np
 from scipy.special import stdtr
 
 from femyield.estimators.common.solves import Solves
-from femyield.estimators.common.verdicts import Verdicts
+from femyield.estimators.common.verdicts import PREDICTED, Verdicts
 from femyield.problem.estimate import DecidedBy, Trust
 
-PREDICTED = (DecidedBy.SURROGATE, DecidedBy.LINEARIZATION)
 TAILS = 8
 """The degrees of freedom of Student's t for an error over σ, whose tails are heavier than a normal's."""
 

@@ -7,6 +7,7 @@ import numpy as np
 from femyield.problem.estimate import Curves, DecidedBy, Estimate, Sweep, Trust
 from femyield.problem.model import Oracle
 
+PREDICTED = (DecidedBy.SURROGATE, DecidedBy.LINEARIZATION)
 CURVES = 2500
 """The first samples, whose S is kept for the report. As many solved ones are kept besides."""
 
@@ -65,7 +66,9 @@ class Verdicts:
             self._history.append((decided, self.spent))
         self.oracle.report(decided, len(self.accepted))
 
-    def estimate(self, trust: Trust | None = None, nominal: Sweep | None = None) -> Estimate:
+    def estimate(
+        self, trust: Trust | None = None, nominal: Sweep | None = None, blind_spot: float | None = None
+    ) -> Estimate:
         self.progress()
         later = sorted(self._later)
         curves = Curves(
@@ -85,4 +88,5 @@ class Verdicts:
             trust=trust,
             nominal=nominal,
             warnings=tuple(self.warnings),
+            blind_spot=blind_spot if np.isin(self.decided_by, PREDICTED).any() else 0.0,
         )

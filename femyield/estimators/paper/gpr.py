@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from femyield.estimators.common.blind_spot import blind_spot
 from femyield.estimators.common.calls import calls_in_chunks
 from femyield.estimators.common.solves import Solves
 from femyield.estimators.common.training import drawn_designs
@@ -34,4 +35,4 @@ def gpr(
     verdicts.warnings.append("No solve checks the plain surrogate: the yield can be far outside its interval.")
     found = audit(solves, samples, verdicts, settings.audit)
     found.mark(verdicts)
-    return verdicts.estimate(summarise(verdicts, np.empty(0), 0.0, found))
+    return verdicts.estimate(summarise(verdicts, np.empty(0), 0.0, found), blind_spot=blind_spot(samples, solves))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from femyield.estimators.common.blind_spot import blind_spot
 from femyield.estimators.common.calls import Calls
 from femyield.estimators.common.solves import Solves
 from femyield.estimators.common.training import drawn_designs
@@ -148,4 +149,4 @@ class _Run:
                 "their prediction by more than the margin, so some verdicts may be wrong. "
                 'Raise the safety factor, or use the method "adaptive".'
             )
-        return self.verdicts.estimate(trust)
+        return self.verdicts.estimate(trust, blind_spot=blind_spot(self.samples, self.solves))

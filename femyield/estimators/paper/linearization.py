@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from femyield.estimators.common.blind_spot import blind_spot
 from femyield.estimators.common.calls import calls_in_chunks
 from femyield.estimators.common.solves import Solves
 from femyield.estimators.common.trust import audit
@@ -52,4 +53,4 @@ def linearization(
     found.mark(verdicts)
     if len(found.rows) and not found.corrected:
         verdicts.warnings.append(f"The audit confirmed the {len(found.rows)} closest verdicts.")
-    return verdicts.estimate()
+    return verdicts.estimate(blind_spot=blind_spot(samples, solves))

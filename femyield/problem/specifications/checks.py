@@ -124,9 +124,14 @@ class Checks:
         return np.any([np.zeros(len(s), dtype=bool), *rough], axis=0)
 
     @cached_property
-    def finest(self) -> Checks:
-        """The same checks, with each whole band on the finest grid."""
-        return Checks([each.on_grid(FINEST_POINTS) if each.band else each for each in self.specifications])
+    def finer(self) -> Checks:
+        """The same checks, with each whole band on a grid eight times as fine, or on the finest."""
+        return Checks(
+            [
+                each.on_grid(min(8 * len(each.frequencies) - 7, FINEST_POINTS)) if each.band else each
+                for each in self.specifications
+            ]
+        )
 
     def at_frequency(self, point: int) -> Checks:
         """Return those of `pointwise` checks that lie at one index into `grid`, for their values alone."""

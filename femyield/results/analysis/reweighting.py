@@ -23,8 +23,8 @@ class WeightedSample:
         self.precision = np.eye(len(self.z)) if space.correlation is None else np.linalg.inv(space.correlation)
         self.pull = self.z if space.correlation is None else self.precision @ self.z
 
-    def tightened(self, factors: Mapping[str, float]) -> Measured | None:
-        """The yield with these standard deviations scaled down; None if too few samples resemble such designs."""
+    def log_weights(self, factors: Mapping[str, float]) -> np.ndarray:
+        """Return the log of each design's density with these standard deviations scaled, over that without."""
         indices = [self.space.names.index(name) for name in factors]
         log_weight = np.zeros(len(self.accepted))
         shifts = np.empty((len(indices), len(log_weight)))
@@ -34,7 +34,11 @@ class WeightedSample:
             shift[:] = new.standard(x) - self.z[index]
             log_weight += new.log_slope(x) - old.log_slope(x) - shift * self.pull[index]
             log_weight[(x < new.lower) | (x > new.upper)] = -np.inf
-        log_weight -= np.einsum("in,in->n", shifts, self.precision[np.ix_(indices, indices)] @ shifts) / 2
+        return log_weight - np.einsum("in,in->n", shifts, self.precision[np.ix_(indices, indices)] @ shifts) / 2
+
+    def tightened(self, factors: Mapping[str, float]) -> Measured | None:
+        """The yield with these standard deviations scaled down; None if too few samples resemble such designs."""
+        log_weight = self.log_weights(factors)
         if not np.isfinite(log_weight.max()):
             return None
 

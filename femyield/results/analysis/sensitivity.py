@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from femyield.results.analysis.rare_slopes import rare_slopes
 from femyield.results.analysis.reweighting import WeightedSample
 from femyield.results.analysis.yield_slopes import Measured, derivatives
 from femyield.results.record import Result
@@ -59,13 +60,19 @@ def sensitivities(result: Result) -> tuple[Sensitivity, ...]:
     """
     if reason := obstacle(result):
         raise InputError(f"there are no sensitivities: {reason}")
-    sample = _weighted(result, _MOST_VALUES)
-    found = [
-        Sensitivity(name, *derivatives(distribution, x, pull, sample.accepted), sample.tightened({name: 0.5}))
-        for name, distribution, x, pull in zip(
-            result.space.names, result.space.distributions, sample.columns, sample.pull, strict=True
-        )
-    ]
+    space = result.space
+    if result.rare:
+        found = [
+            Sensitivity(name, *each) for name, each in zip(space.names, rare_slopes(space, result.rare), strict=True)
+        ]
+    else:
+        sample = _weighted(result, _MOST_VALUES)
+        found = [
+            Sensitivity(name, *derivatives(distribution, x, pull, sample.accepted), sample.tightened({name: 0.5}))
+            for name, distribution, x, pull in zip(
+                space.names, space.distributions, sample.columns, sample.pull, strict=True
+            )
+        ]
     return tuple(sorted(found, key=lambda each: -each.halved.value if each.halved else -result.yield_))
 
 
@@ -74,6 +81,8 @@ def obstacle(result: Result) -> str | None:
     space, designs = result.space, result.samples
     if not space.names:
         return "no parameter is uncertain"
+    if result.rare:
+        return None if len(result.rare.weights) else "no failing design was found"
     if len(designs) - result.unresolved < 2:
         return "fewer than two samples have a verdict"
     if result.unresolved > len(designs) / 5:

@@ -44,38 +44,50 @@ def derivatives(
     distribution: Distribution, x: np.ndarray, pull: np.ndarray, accepted: np.ndarray
 ) -> tuple[Measured, Measured]:
     """dY/dmean and dY/dstd. `pull` is this parameter's column of z R⁻¹, which is z itself without correlations."""
-    z, slope = distribution.standard(x), np.exp(distribution.log_slope(x))
-    # (log p)' = (log dz/dx)' - pull dz/dx
-    if isinstance(distribution, Uniform):
-        gradient = (z - pull) * slope
-    else:
-        gradient = -pull * slope - (1 / x if isinstance(distribution, LogNormal) else 0)
-
-    # The boundary terms of a unit velocity. A log-normal density has died away before it reaches zero.
-    floor = 0 if isinstance(distribution, LogNormal) else -math.inf
-    lower, upper = distribution.lower, distribution.upper
+    z, gradient = distribution.standard(x), density_gradient(distribution, x, pull)
+    width = distribution.upper - distribution.lower
     layers = [
-        (bound, _boundary_term(inward * (x - bound), inward, gradient, accepted, upper - lower))
-        for bound, inward in ((lower, 1), (upper, -1))
-        if floor < bound < math.inf
+        (speeds, _boundary_term(inward * (x - bound), inward, gradient, accepted, width))
+        for bound, inward, speeds in moving_bounds(distribution)
     ]
-    # Only a uniform parameter's bounds follow its standard deviation.
-    stretch = isinstance(distribution, Uniform) / distribution.std
-    speeds = ([1.0 for _ in layers], [(bound - distribution.mean) * stretch for bound, _ in layers])
 
     # With few failures the terms' scatter understates the error, so `doubt` allows for one more than was seen.
     count, found = len(x), []
-    for (velocity, change), bound_speeds in zip(_velocities(distribution, x, z), speeds, strict=True):
+    for index, (velocity, change) in enumerate(velocities(distribution, x, z)):
         score = -change - velocity * gradient
         terms, doubt = (accepted - accepted.mean()) * (score - score.mean()), float(score.var()) / count**2
-        for speed, (_, layer) in zip(bound_speeds, layers, strict=True):
-            terms[layer.rows] += speed * layer.terms
-            doubt += (speed / count) ** 2 * layer.doubt
+        for speeds, layer in layers:
+            terms[layer.rows] += speeds[index] * layer.terms
+            doubt += (speeds[index] / count) ** 2 * layer.doubt
         found.append(Measured(float(terms.mean()), math.sqrt(terms.var() / count + doubt)))
     return found[0], found[1]
 
 
-def _velocities(
+def density_gradient(distribution: Distribution, x: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """Return (log p)' = (log dz/dx)' - pull dz/dx."""
+    slope = np.exp(distribution.log_slope(x))
+    if isinstance(distribution, Uniform):
+        return (distribution.standard(x) - pull) * slope
+    return -pull * slope - (1 / x if isinstance(distribution, LogNormal) else 0)
+
+
+def moving_bounds(distribution: Distribution) -> list[tuple[float, int, tuple[float, float]]]:
+    """Return each bound, the sign of the way inwards, and its velocities by the mean and the standard deviation."""
+    floor = 0 if isinstance(distribution, LogNormal) else -math.inf  # that density dies away before it reaches zero
+    stretch = isinstance(distribution, Uniform) / distribution.std  # only its bounds follow the standard deviation
+    return [
+        (bound, inward, (1.0, (bound - distribution.mean) * stretch))
+        for bound, inward in ((distribution.lower, 1), (distribution.upper, -1))
+        if floor < bound < math.inf
+    ]
+
+
+def layer_weights(t: np.ndarray, thickness: float, inward: int, gradient: np.ndarray) -> np.ndarray:
+    """Return (e p)'/p at a share t of a layer's depth. e = (1 - t)(1 - 3t) has no area, so no bias of first order."""
+    return inward * (6 * t - 4) / thickness + (1 - t) * (1 - 3 * t) * gradient
+
+
+def velocities(
     distribution: Distribution, x: np.ndarray, z: np.ndarray
 ) -> list[tuple[np.ndarray | float, np.ndarray | float]]:
     """V and V' at fixed z, for the mean and for the standard deviation."""
@@ -103,8 +115,7 @@ def _boundary_term(depth: np.ndarray, inward: int, gradient: np.ndarray, accepte
         if ladder and len(rows) < _LEAST_IN_LAYER:
             break
         t = depth[rows] / thickness
-        # (e p)'/p for e = (1 - t)(1 - 3t), which has no area: that cancels the bias of first order.
-        weight = inward * (6 * t - 4) / thickness + (1 - t) * (1 - 3 * t) * gradient[rows]
+        weight = layer_weights(t, thickness, inward, gradient[rows])
         # Taking the trend across the layer out of the verdicts cancels most of the rest.
         trend, at_bound, variance = _logistic_trend(t, accepted[rows])
         residual = (accepted[rows] - trend) * weight

@@ -1,18 +1,1 @@
-"""The kinds of limit. A new one is a file and a line here: its keys, its checks and its figure follow."""
-
-from femyield.problem.specifications.kinds.delay import Delay
-from femyield.problem.specifications.kinds.delay_ripple import DelayRipple
-from femyield.problem.specifications.kinds.magnitude import Magnitude
-from femyield.problem.specifications.kinds.phase import Phase
-from femyield.problem.specifications.kinds.ripple import Ripple
-from femyield.problem.specifications.kinds.vswr import Vswr
-from femyield.problem.specifications.limit import Limit
-
-KINDS: tuple[type[Limit], ...] = (
-    Magnitude,
-    Vswr,
-    Ripple,
-    Phase,
-    Delay,
-    DelayRipple,
-)
+"""The kinds of limit, one in each file."""

@@ -38,9 +38,10 @@ class Delay(Limit):
         return self.magnitude(-log_slope.imag * NS_PER_RADIAN_PER_HZ)
 
     def error(self, q: np.ndarray, log_slope: np.ndarray, error: np.ndarray) -> np.ndarray:
-        # The error is taken to vary with frequency at most twice as fast as q does, as when a pole is misplaced.
+        # The error is taken to vary with frequency at most twice as fast as q does, as when a pole is misplaced,
+        # or as a delay at the limit does.
         delay = -log_slope.imag * NS_PER_RADIAN_PER_HZ
-        change = 2 * error / (np.abs(q) + 1e-30) * np.maximum(np.abs(log_slope) * NS_PER_RADIAN_PER_HZ, self._scale)
+        change = error / (np.abs(q) + 1e-30) * np.maximum(2 * np.abs(log_slope) * NS_PER_RADIAN_PER_HZ, self._scale)
         return self.magnitude(delay + change) - self.magnitude(delay)
 
     def derivative_step(self, frequency: float) -> float:

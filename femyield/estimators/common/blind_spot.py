@@ -1,0 +1,57 @@
+"""How large a region of wrong verdicts could lie between the solves, and the solves that make it smaller."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from femyield.estimators.common.coverage import evenly
+from femyield.estimators.common.solves import Solves
+from femyield.support.parallel import one_thread
+
+CONFIDENCE = 0.95
+TRIALS = 400
+MOST_DIMENSIONS = 4
+"""A trial region is bounded in up to so many parameters, and spans the others."""
+MOST_SAMPLES = 10_000
+
+
+def blind_spot(samples: np.ndarray, solves: Solves, whole: bool = False) -> float:
+    """Return the share of the samples that a region must hold for 19 in 20 of its kind to contain a solved design.
+
+    Each trial region is a ball in a few of the parameters, about a sample. It grows until it meets a solved design,
+    or with `whole` one that was solved at every frequency. For n designs drawn at random the share is about 3 / n.
+    """
+    known = ~np.isnan(solves.values)
+    solved = solves.designs[known.all(axis=1) if whole else known.any(axis=1)]
+    if not len(solved):
+        return 1.0
+    x = samples[evenly(len(samples), MOST_SAMPLES)]
+    centre, scales = x.mean(axis=0), np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), np.inf)
+    random, varying = np.random.default_rng(0), np.isfinite(scales)
+    centres = (x[random.integers(len(x), size=TRIALS)] - centre) / scales
+    ranks = (random.random(centres.shape) + ~varying).argsort(axis=1).argsort(axis=1)
+    bounded = ranks < random.integers(1, min(max(varying.sum(), 1), MOST_DIMENSIONS), (TRIALS, 1), endpoint=True)
+
+    def distances(designs: np.ndarray) -> np.ndarray:
+        """Squared, from each centre, and but for a constant of that centre."""
+        y = (designs - centre) / scales
+        return bounded @ (y**2).T - 2 * (bounded * centres) @ y.T
+
+    with one_thread():
+        inside = distances(x) < distances(solved).min(axis=1, keepdims=True) - 1e-12
+    return float(np.quantile(inside.mean(axis=1), CONFIDENCE))
+
+
+def spot_checks(samples: np.ndarray, solves: Solves, most: float) -> Solves:
+    """Solve samples at random and at every frequency, until the blind spot is `most` or the budget ends.
+
+    Return these solves together with the earlier ones, which stay as they are.
+    """
+    checked = Solves(solves.oracle, samples.shape[1])
+    checked.adopt(solves.designs, solves.values)
+    waiting = np.random.default_rng(0).permutation(evenly(len(samples), MOST_SAMPLES))
+    step = int(-np.log(1 - CONFIDENCE) / most / 10) + 1  # a tenth of what it takes in all
+    while len(waiting) and solves.oracle.remaining >= solves.price and blind_spot(samples, checked, whole=True) > most:
+        checked.solve(samples[waiting[:step]])
+        waiting = waiting[step:]
+    return checked

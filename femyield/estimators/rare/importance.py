@@ -1,0 +1,66 @@
+"""Importance sampling from a mixture of unit normal distributions, one about each way to fail."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from femyield.estimators.common.coverage import squared_distances
+from femyield.estimators.rare.normal_space import Judged, NormalSpace
+
+WIDE_SHARE = 0.15
+"""This share of the points is drawn about the origin with widened tolerances, for whatever the centres miss."""
+LEAST_SAMPLES = 10
+"""A centre moves halfway to the mean of its points when they are worth this many equally weighted ones."""
+HEAVY, MOST_NEW = 0.02, 4
+"""Up to so many points that each carry this share of the weight become centres in one step."""
+
+
+@dataclass(frozen=True)
+class Mixture:
+    centres: np.ndarray
+    shares: np.ndarray
+
+    @classmethod
+    def about(cls, centres: np.ndarray) -> Mixture:
+        """Weigh the centres by the root of their likelihood, so that the less likely are still sampled."""
+        squares = (centres**2).sum(axis=1)
+        shares = np.exp((squares.min() - squares) / 4)
+        return cls(centres, shares / shares.sum())
+
+    @property
+    def _widening(self) -> float:
+        """The standard deviation at which a normal distribution about the origin best reaches the main centre."""
+        main = self.centres[self.shares.argmax()]
+        return float(np.sqrt(1 + 1.5 * (main @ main) / len(main)))
+
+    def sample(self, normal: NormalSpace, count: int) -> tuple[Judged, np.ndarray]:
+        """Return judged points and their weights, whose mean over any set estimates its probability."""
+        u, wide = normal.draw(count), round(WIDE_SHARE * count)
+        u[:wide] *= self._widening
+        u[wide:] += self.centres[normal.random.choice(len(self.shares), count - wide, p=self.shares)]
+        judged, squares = normal.judge(u), (u**2).sum(axis=1)
+        log_wide = -squares / (2 * self._widening**2) - u.shape[1] * np.log(self._widening)
+        log_centred = logsumexp(self._log_terms(u), axis=1)
+        log_density = np.logaddexp(np.log(WIDE_SHARE) + log_wide, np.log1p(-WIDE_SHARE) + log_centred)
+        return judged, judged.density * np.exp(-squares / 2 - log_density)
+
+    def fitted(self, u: np.ndarray, weights: np.ndarray) -> Mixture:
+        """Return the mixture after one step towards weighted points, as in the cross-entropy method."""
+        if not weights.any():
+            return self
+        weights = weights / weights.sum()
+        terms = self._log_terms(u)
+        parts = weights[:, None] * np.exp(terms - logsumexp(terms, axis=1, keepdims=True)) + 1e-150
+        masses = parts.sum(axis=0)
+        worth = (masses**2 / (parts**2).sum(axis=0))[:, None]
+        centres = self.centres + (parts.T @ u / masses[:, None] - self.centres) * worth / (worth + LEAST_SAMPLES)
+        heavy = np.argsort(-weights, kind="stable")[:MOST_NEW]
+        heavy = heavy[weights[heavy] > HEAVY]
+        shares = np.sqrt(np.append(masses + self.shares / 100, weights[heavy]))
+        return Mixture(np.vstack([centres, u[heavy]]), shares / shares.sum())
+
+    def _log_terms(self, u: np.ndarray) -> np.ndarray:
+        return np.log(self.shares) - squared_distances(u, self.centres) / 2
