@@ -17,7 +17,7 @@ from typing import Any
 
 from femyield.geometry import cad
 from femyield.geometry.abaqus import included_by
-from femyield.geometry.gmsh_access import KEY, collecting_warnings, logged, printing_to_stderr, wipe
+from femyield.geometry.gmsh_access import KEY, RESCALE, collecting_warnings, logged, printing_to_stderr, wipe
 from femyield.geometry.scripts import GIVEN, Script
 from femyield.support import limits
 from femyield.support.bundle import Bundle, with_imports
@@ -91,7 +91,7 @@ class Source:
         warnings = [self._shown(text, path)[:300] for text in warnings[:MOST_WARNINGS]]
         if not gmsh.model.getEntities(3):
             advice = f"gmsh warns: {warnings[0]}" if warnings else "model the space that the field fills"
-            raise InputError(f"{self.path.name} has no volume: {_too_small(advice) or advice}", KEY)
+            raise InputError(f"{self.path.name} has no volume: {RESCALE if 'TooSmallEdge' in advice else advice}", KEY)
         return tuple(warnings)
 
     def _shown(self, message: str, local: Path) -> str:
@@ -164,12 +164,6 @@ class Source:
 def _options_of(path: Path) -> Path:
     """Return the file in which gmsh's window saves its settings for a model. gmsh would read it unasked."""
     return path.with_name(f"{path.name}.opt")
-
-
-def _too_small(warning: str) -> str | None:
-    if "TooSmallEdge" not in warning:
-        return None
-    return "OpenCASCADE takes lengths under about 1e-7 for zero: draw in a smaller unit, and set units.length to it"
 
 
 def _gather(paths: list[Path]) -> tuple[list[Path], dict[Path, Script]]:

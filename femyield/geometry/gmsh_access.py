@@ -13,6 +13,9 @@ from femyield.support.errors import InputError, RunError
 
 KEY = "model.geometry"
 LIBRARIES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libfontconfig1 libgomp1"
+ORDINARY_SIZES = (1e-3, 1e5)
+"""Of a device, in its length unit. Outside these, the fixed tolerances of gmsh and OpenCASCADE begin to tell."""
+RESCALE = "OpenCASCADE has a fixed tolerance of 1e-7, so draw in a unit nearer the device's size, and set units.length"
 _REPORTING = {"General.Terminal": 0, "General.Verbosity": 2, "General.AbortOnError": 2}
 """gmsh prints nothing, logs warnings and errors, and raises on an error."""
 
@@ -88,15 +91,17 @@ def collecting_warnings(gmsh: Any) -> Iterator[list[str]]:
     try:
         yield messages
     finally:
-        if gmsh.isInitialized():
-            try:
-                lines = gmsh.logger.get()
-            except UnicodeDecodeError as error:  # it quotes a file, perhaps in the middle of a character
-                lines = [error.object.decode(errors="replace")]
-            gmsh.logger.stop()
-            set_reporting(gmsh)
-            kept = (line.removeprefix("Warning: ") for line in lines if line.startswith(("Warning", "Error")))
-            messages += dict.fromkeys(kept)
+        if not gmsh.isInitialized():  # a Python geometry closed it, but its logger runs on
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
+        try:
+            lines = gmsh.logger.get()
+        except UnicodeDecodeError as error:  # it quotes a file, perhaps in the middle of a character
+            lines = [error.object.decode(errors="replace")]
+        gmsh.logger.stop()
+        set_reporting(gmsh)
+        messages += dict.fromkeys(
+            line.removeprefix("Warning: ") for line in lines if line.startswith(("Warning", "Error"))
+        )
 
 
 @contextmanager
@@ -114,10 +119,22 @@ def logged(gmsh: Any, path: Path | None = None) -> Iterator[list[str]]:
         errors = [line.removeprefix("Error: ") for line in messages if line.startswith("Error")]
         if errors and path is None:
             cause = f"gmsh cannot mesh it ({errors[0]}): look for surfaces that cross, and for volumes that touch or "
-            raise InputError(f"{cause}overlap without sharing nodes, which BooleanFragments mends", KEY)
+            cause += "overlap without sharing nodes, which BooleanFragments mends"
+            raise InputError(cause + scale_advice(gmsh), KEY)
         if errors:
             located = next((line for line in errors if ", line " in line), f"'{path}'")
-            raise InputError(f"gmsh: {located}" + ("" if located == errors[0] else f": {errors[0]}"), KEY)
+            cause = f"gmsh: {located}" + ("" if located == errors[0] else f": {errors[0]}")
+            raise InputError(cause + scale_advice(gmsh), KEY)
+
+
+def scale_advice(gmsh: Any) -> str:
+    """Return the end of an error's message if OpenCASCADE's shapes are so small or large that this may be the cause."""
+    if not (shapes := gmsh.model.occ.getEntities(0)):
+        return ""
+    reach = max(abs(value) for shape in shapes for value in gmsh.model.occ.getBoundingBox(*shape))
+    if ORDINARY_SIZES[0] < reach < ORDINARY_SIZES[1]:
+        return ""
+    return f"; {RESCALE}"
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from femyield.geometry.contacts import refuse_slivers
-from femyield.geometry.gmsh_access import logged
+from femyield.geometry.gmsh_access import ORDINARY_SIZES, logged
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.morphing import outline
 from femyield.geometry.reading import from_gmsh
@@ -50,9 +50,7 @@ OPTIONS = {
 MESHERS = ((1, 0, 0), (10, 0, 0), (1, 1, 20))
 """gmsh's 3D algorithm, whether Netgen optimises, and the `_slivers` from which it is tried: Delaunay, HXT, Netgen."""
 FRONTAL, MESH_ADAPT = 6, 1
-"""gmsh's 2D algorithms. The first makes the better triangles."""
-FRONTAL_SIZES = (1e-3, 1e5)
-"""Outside these, it leaves flat triangles on OpenCASCADE's round faces, whose parameters are an angle and a length."""
+"""gmsh's 2D algorithms. The first makes the better triangles, but flat ones on the round faces of a tiny device."""
 
 
 def generate(gmsh: Any, sizes: Sizes, conducting: Callable[[Mesh], np.ndarray]) -> tuple[Mesh, np.ndarray]:
@@ -65,7 +63,7 @@ def generate(gmsh: Any, sizes: Sizes, conducting: Callable[[Mesh], np.ndarray]) 
     # Without sizes of their own, gmsh would give the points a tenth of the device's.
     gmsh.option.setNumber("Mesh.MeshSizeFromPoints", int(gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any()))
     size = float(np.linalg.norm(np.ptp(outline(gmsh), axis=0)))
-    gmsh.option.setNumber("Mesh.Algorithm", FRONTAL if FRONTAL_SIZES[0] < size < FRONTAL_SIZES[1] else MESH_ADAPT)
+    gmsh.option.setNumber("Mesh.Algorithm", FRONTAL if ORDINARY_SIZES[0] < size < ORDINARY_SIZES[1] else MESH_ADAPT)
     refuse_slivers(gmsh, size)
     guard_point_sizes(gmsh, sizes)
     rounded = round_sizes(gmsh, sizes, size)

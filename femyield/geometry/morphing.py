@@ -16,6 +16,7 @@ import numpy as np
 from femyield.geometry.curving import EDGE_POINTS, edge_bulge, edge_points, face_bulge, face_points
 from femyield.geometry.follower import Follower
 from femyield.geometry.mesh import Mesh
+from femyield.geometry.projection import project
 from femyield.geometry.reading import elements, groups
 
 SQUEEZE = 0.05
@@ -155,12 +156,12 @@ class Morphing:
                 surface.follower.follow(shift)
                 points[surface.vertices] += shift[surface.vertices]
             if not surface.plane and (mesh.bent[surface.edges].any() or not is_flat(points[surface.extent])):
-                points[surface.vertices] = _project(model, surface.tag, points[surface.vertices])
+                points[surface.vertices] = project(model, surface.tag, points[surface.vertices])
                 chords = points[ends[surface.edges]]
                 near = edge_points(chords, mesh.bulge[surface.edges])
-                bulge[surface.edges] = edge_bulge(chords, _project(model, surface.tag, near))
+                bulge[surface.edges] = edge_bulge(chords, project(model, surface.tag, near))
                 near = face_points(points[topology.faces[surface.faces]], bulge[topology.face_edges[surface.faces]])
-                bulge[len(ends) + surface.faces] = face_bulge(_project(model, surface.tag, near) - near)
+                bulge[len(ends) + surface.faces] = face_bulge(project(model, surface.tag, near) - near)
         return points, bulge
 
 
@@ -208,10 +209,6 @@ def _plane(points: np.ndarray, tolerance: float = 1e-9) -> np.ndarray:
 def _lengths(mesh: Mesh) -> np.ndarray:
     start, end = mesh.topology.edges.T
     return np.linalg.norm(mesh.points[end] - mesh.points[start], axis=1)
-
-
-def _project(model: Any, tag: int, points: np.ndarray) -> np.ndarray:
-    return model.getClosestPoint(2, tag, points.ravel())[0].reshape(points.shape) if len(points) else points
 
 
 def _signature(gmsh: Any) -> tuple[object, ...]:

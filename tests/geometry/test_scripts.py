@@ -157,7 +157,7 @@ def layered(count, cells=""):
             'SetFactory("OpenCASCADE");\nCylinder(1) = {0, 0, 0, 0, 0, 2e-6, 2e-7};\n'
             "Cylinder(2) = {0, 0, 0, 0, 0, 2e-6, 1e-7};\n"
             "BooleanDifference{ Volume{1}; Delete; }{ Volume{2}; Delete; }",
-            "draw in a smaller unit",
+            "draw in a unit nearer",
         ),
     ],
     ids=["curly quotes", "hidden error", "point size", "layers", "nanometres"],

@@ -1,11 +1,14 @@
 """Hairlines, parts that no port reaches, tiny devices and thick strips."""
 
+import re
+
 import numpy as np
 import pytest
 from device import ETA, VACUUM, prepared, solved, wavenumbers
 from slab import drawing, exact, solve, study
 
 from femyield import InputError, load_study
+from femyield.geometry.gmsh_access import gmsh_model
 
 
 @pytest.mark.parametrize("gap", [1e-4, 1e-6, -1e-6])
@@ -83,3 +86,31 @@ def test_a_strip_s_real_thickness_costs_little_and_lowers_its_impedance(tmp_path
     x = 1 / (1 - 0.035)
     fringe = (2 * x * np.log(x + 1) - (x - 1) * np.log(x**2 - 1)) / np.pi
     assert solved(thick).impedances == pytest.approx(ETA / 4 / (0.8 * x + fringe), rel=0.01)
+
+
+def test_the_built_in_kernel_s_round_faces_morph_at_any_scale(tmp_path):
+    (tmp_path / "quarter.geo").write_text("""DefineConstant[ inner = 1e-9 ];
+Point(1) = {inner, 0, 0}; Point(2) = {2.3e-9, 0, 0}; Line(1) = {1, 2};
+face[] = Extrude {{0, 0, 1}, {0, 0, 0}, Pi / 2} { Curve{1}; };
+line[] = Extrude {0, 0, 2e-9} { Surface{face[1]}; };
+Physical Volume("air") = {line[1]}; Physical Surface("in") = {face[1]}; Physical Surface("out") = {line[0]};
+Physical Surface("sides") = {line[2], line[4]};
+""")
+    inner, keys = {"inner": {"mean": 1e-9, "std": 1e-11}}, {"boundaries": {"sides": "pmc"}, "mesh_size": 1e-9}
+    model = prepared(tmp_path, tmp_path / "quarter.geo", [1e6], {"air": VACUUM}, inner, "m", **keys)
+    found = solved(model, inner=1.03e-9)
+    assert found.s[0, :, 0] == pytest.approx([0, np.exp(-2e-6j * wavenumbers(model)[0])], abs=1e-4)
+    assert found.notes == ()
+
+
+def test_a_cad_file_s_hairline_is_closed_before_its_faces_are_numbered(tmp_path):
+    with gmsh_model() as gmsh:
+        gmsh.model.occ.addBox(0, 0, 0, 22.86, 4, 10)
+        gmsh.model.occ.addBox(0, 0, 10.0001, 22.86, 4, 10)
+        gmsh.model.occ.synchronize()
+        gmsh.write(str(tmp_path / "guide.step"))
+    arguments = tmp_path, tmp_path / "guide.step", [9], {"volume1": VACUUM, "volume2": VACUUM}
+    with pytest.raises(InputError, match="no physical surface 'in'") as raised:
+        prepared(*arguments)
+    ports = [re.search(rf"(surface\d+) at \([^)]*, {z}\)", str(raised.value))[1] for z in (0, 20)]
+    assert abs(solved(prepared(*arguments, ports=ports)).s[0, 1, 0]) == pytest.approx(1, abs=1e-4)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -82,13 +81,17 @@ class Meshes:
     def _weld(self, hairline: HairlineError) -> None:
         """Build the geometry again with a tolerance that closes a hairline, or raise it if that breaks anything."""
         warned, self.source.weld = self._warned, WELD * hairline.width
-        with suppress(InputError):
+        refusal = InputError(f"in {self.source.path.name}, {hairline.cause}", hairline.key)
+        try:
             self._mesh_nominal()
-            if set(self._warned) <= set(warned):  # else the script's tags have come to mean other shapes
-                self._mended = (f"In {self.source.path.name}, {hairline.what}. The shapes were joined there.",)
-                return
-        self.source.weld = 0.0
-        raise InputError(f"in {self.source.path.name}, {hairline.cause}", hairline.key)
+        except InputError as error:
+            # A script's tags may have come to mean other shapes. A CAD file's user needs the new numbers.
+            if self.source.parametric or isinstance(error, HairlineError):
+                raise refusal from None
+            raise
+        if not set(self._warned) <= set(warned):
+            raise refusal from None
+        self._mended = (f"In {self.source.path.name}, {hairline.what}. The shapes were joined there.",)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
