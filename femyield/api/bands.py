@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from femyield.api.session import Session
+from femyield.estimators.catalogue import METHODS
 from femyield.study.study import Study
 
 OUTLYING_DESIGNS = 4
@@ -12,8 +14,8 @@ BUDGET_SHARE = 4
 """The survey takes at most one in so many of a budget's evaluations."""
 
 
-def with_surveyed_bands(session: Session, study: Study) -> Study:
-    """Return the study with a grid for each whole band that suits its model."""
+def with_surveyed_bands(session: Session, study: Study, methods: Iterable[str] = ()) -> Study:
+    """Return the study with a grid for each whole band that suits its model, and its method or these."""
     if not any(each.band for each in study.specifications):
         return study
     from femyield.estimators.common.band_survey import surveyed
@@ -27,5 +29,6 @@ def with_surveyed_bands(session: Session, study: Study) -> Study:
     session.progress.stage("surveying the bands")
     budget = study.estimator.max_evaluations
     oracle = session.oracle("bands", budget and budget // BUDGET_SHARE, study=study, share=False, retry_failed=True)
-    specifications, warnings = surveyed(oracle, study.space, points, outlying)
+    few = any(METHODS[name].pays_by_check for name in methods or [study.estimator.method])
+    specifications, warnings = surveyed(oracle, study.space, points, outlying, few)
     return replace(study, specifications=tuple(specifications), warnings=(*study.warnings, *warnings))

@@ -95,7 +95,7 @@ def compare(
     designs = read_designs(study, sample_file, samples)
 
     with open_session(study, out, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress) as held:
-        study = with_surveyed_bands(held, study)
+        study = with_surveyed_bands(held, study, variants)
         results = {
             name: held.estimate(replace(study, estimator=each.estimator), designs, share=False, mesh_check=False)
             for name, each in variants.items()

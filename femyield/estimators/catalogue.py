@@ -13,6 +13,8 @@ class Method:
     """As "module:name" under `femyield.estimators`. It is imported on use: scikit-learn alone takes two seconds."""
     solves_all: bool = False
     """Whether the solver decides every sample, so that any number of workers has work and batches have no use."""
+    pays_by_check: bool = False
+    """Whether it tunes a surrogate for each check, so that a whole band should have few."""
     compared: bool = True
     """Whether `compare` runs it unasked."""
     own_designs: bool = False
@@ -21,8 +23,8 @@ class Method:
 
 METHODS = {
     "linearization": Method("paper.linearization:linearization"),
-    "gpr": Method("paper.gpr:gpr"),
-    "gpr-hybrid": Method("paper.gpr_hybrid:gpr_hybrid"),
+    "gpr": Method("paper.gpr:gpr", pays_by_check=True),
+    "gpr-hybrid": Method("paper.gpr_hybrid:gpr_hybrid", pays_by_check=True),
     "adaptive": Method("adaptive.estimator:adaptive"),
     "rare": Method("rare.black_box:rare", compared=False, own_designs=True),
     "monte-carlo": Method("paper.monte_carlo:monte_carlo", solves_all=True),

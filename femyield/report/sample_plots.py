@@ -20,7 +20,7 @@ from femyield.report.style import BLUE, GREEN, GREY, INK, PURPLE, SKY, VERMILION
 from femyield.results.analysis.rejections import Rejections
 from femyield.results.record import Result
 
-MOST_POINTS = 2500
+MOST_POINTS, MOST_RARE = 2500, 300
 _COLOURS = (VERMILION, BLUE, GREEN, PURPLE)
 
 
@@ -101,6 +101,12 @@ def samples_figure(result: Result, names: Sequence[str]) -> Figure:
         if rows.any():
             axes.plot(x[rows], y[rows], ls="", rasterized=True, **look)
             entries.append((Line2D([], [], ls="", **{**look, "ms": 5.5}), label))
+    if len(columns) > 1 and result.rare and len(designs := result.rare.designs):
+        drawn = np.random.default_rng(0).choice(
+            len(designs), MOST_RARE, p=result.rare.weights / result.rare.weights.sum()
+        )
+        (dots,) = axes.plot(*designs[drawn][:, columns].T, ".", ms=3, color=VERMILION, rasterized=True)
+        entries.append((dots, "rare failures"))
     if len(columns) > 1:
         star: dict[str, Any] = {"marker": "*", "ms": 13, "mfc": "white", "mec": INK, "mew": 1.1, "ls": ""}
         entries.append((axes.plot(*result.space.nominal[columns], **star)[0], "nominal"))

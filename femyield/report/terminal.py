@@ -40,11 +40,11 @@ def _answer(result: Result) -> Iterator[tuple[str, str]]:
     yield "Samples", f"{len(result.samples):,}{origin.get(result.sampling, '')}, decided by {result.method}"
     if result.unresolved:
         yield "Bounds", f"{between(*result.bounds)} for this sample: no verdict on {_causes(result)}"
-    if len(result.specifications) > 1 or result.specifications[0].name:
+    if not result.rare and (len(result.specifications) > 1 or result.specifications[0].name):
         rejected = rejections(result).by_specification
         named = [index for index, each in enumerate(result.specifications) if rejected[index] or each.name]
-        if listed := sorted(named, key=lambda index: -rejected[index])[:MOST_LISTED]:
-            yield "Rejected", "; ".join(f"{rejected[index]:,} by {wording.title(result, index)}" for index in listed)
+        for row, index in enumerate(sorted(named, key=lambda index: -rejected[index])[:MOST_LISTED]):
+            yield "Rejected" * (not row), f"{rejected[index]:,} by {wording.title(result, index)}"
     if fineness := wording.fineness(result):
         yield "Bands", fineness
     if result.reference:

@@ -61,6 +61,8 @@ def decimals(result: Result) -> int:
 
 def ppm(*shares: float) -> str:
     """One probability, or a range of two, in parts per million."""
+    if max(shares) < 1e-9:
+        return f"under 0.001{_SPACE}ppm"
     figures = (f"{float(f'{1e6 * share:.3g}'):,.12g}" if share >= 1e-10 else "0" for share in shares)
     return f"{' to '.join(figures)}{_SPACE}ppm"
 
@@ -112,8 +114,8 @@ def rule(result: Result, index: int, which: int | None = None, band: bool = True
 
 def _limit(limit: Limit, quantity: str) -> str:
     low, high = (
-        " … ".join(map(number, level)) if isinstance(level, tuple) else None if level is None else number(level)
-        for level in (limit.low, limit.high)
+        None if given is None else " … ".join(map(number, np.ravel(level or 0)))
+        for given, level in zip((limit.low, limit.high), limit.window, strict=True)
     )
     label, unit = limit.label.format(quantity), _SPACE * limit.unit.isalpha() + limit.unit
     if high is None:
@@ -226,7 +228,9 @@ def doubts(result: Result) -> list[Doubt]:
         detail = f"The 95 % interval for {drawn} drawn where failures lie, around those that are in doubt."
         found[0] = Doubt("Failures", ppm(*result.rare.interval), detail)
     if unseen := blind_spot(result):
-        found.append(Doubt("Blind spot", f"up to {_rough(result.blind_spot or 0)}", f"At worst, {unseen}."))
+        found.append(
+            Doubt("Blind spot", f"up to {_rough(result.blind_spot or 0)}", f"{unseen[0].upper()}{unseen[1:]}.")
+        )
     if (effect := result.mesh_effect) and result.mesh_error:
         lie = "lies" if effect.samples == 1 else "lie"
         detail = (

@@ -134,8 +134,10 @@ def _trust(learner: Learner, explorer: Explorer, verdicts: Verdicts, found: Audi
             f"The surrogate's σ proved {scale:.1f} times too small, so the margin was widened from "
             f"{learner.safety_factor:g} σ to {trust.safety_factor:.1f} σ. An audit would test the closest verdicts."
         )
+    # The worst point of a band has kinks of its own, so there it takes more to suggest a jump.
+    share = 0.1 if learner.solves.checks.pointwise else 1.0
     outliers = explorer.outliers()
-    if large := [each.error for each in outliers if each.error > max(each.spread, 0.1 * abs(each.margin))]:
+    if large := [each.error for each in outliers if each.error > max(each.spread, share * abs(each.margin))]:
         verdicts.warnings.append(
             f"S is not smooth in the parameters: some solves lie up to {max(large):.2g} in |S| off the trend of the "
             "others, as at a jump or a narrow resonance. The margin was widened around them, but a small region "

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from femyield.problem.parameters import ParameterSpace
 from femyield.problem.specifications.checks import FINEST_POINTS
 from femyield.problem.specifications.gauges import BandGauge
 from femyield.problem.specifications.interpolation import Interpolant
-from femyield.problem.specifications.limit import Limit
 from femyield.problem.specifications.specification import Band, Segments, Specification
 
 TOLERANCE = 1e-6
@@ -22,19 +22,18 @@ MOST_NOISE = 1e-3
 """An error that a finer grid does not halve is taken for the model's noise, up to this share of a limit."""
 HEADROOM = 30
 """A sample may be so many times rougher than any surveyed design before it is solved on a finer grid."""
-SEGMENTS = 32
-RIPPLE_SEGMENTS = 8
+SEGMENTS, FEW_SEGMENTS = 32, 8
 PROMINENCE = 0.02
 """Two peaks are apart if the dip between them is this share of the whole range."""
 
 
 def surveyed(
-    oracle: Oracle, space: ParameterSpace, points: tuple[int, int], outlying: int
+    oracle: Oracle, space: ParameterSpace, points: tuple[int, int], outlying: int, few: bool = False
 ) -> tuple[list[Specification], list[str]]:
     """Return the oracle's specifications with their bands settled, and warnings.
 
     The sweeps have `points[1]` frequencies in each band, or more if those do not show it. The grid then is the
-    coarsest, of at least `points[0]`, that gives the same worst points.
+    coarsest, of at least `points[0]`, that gives the same worst points. `few` asks for few segments.
     """
     sample = space.draw(2500, seed=0)
     rows = tail_rows((sample - space.nominal) / space.scales, outlying + 1)[1:]
@@ -43,13 +42,14 @@ def surveyed(
     bands = {index: each for index, each in enumerate(given) if each.band}
     found: dict[int, Specification] = {}
     size, count, start = points[1], 1, oracle.spent
+    probe = cache(lambda row, grid: oracle.probe(designs[row], np.array(grid)) if oracle.remaining >= 1 else None)
     while True:  # the nominal design alone finds the fineness, and then the others try it
         fine = {index: each.on_grid(size) for index, each in bands.items()}
-        if (sweeps := _swept(oracle, designs[:count], list(fine.values()))) is None:
+        if (sweeps := _swept(probe, count, list(fine.values()))) is None:
             break
         grids = [_coarsest(each, q, points[0]) for each, q in zip(fine.values(), sweeps, strict=True)]
         for (index, each), q, grid in zip(fine.items(), sweeps, grids, strict=True):
-            found[index] = _settled(each, q, grid or size)
+            found[index] = _settled(each, q, grid or size, few)
         if None in grids and size < FINEST_POINTS:
             size = 4 * size - 3
         elif count < len(designs):
@@ -67,12 +67,14 @@ def surveyed(
     return [replace(each, band=each.band and replace(each.band, sweeps=spent)) for each in settled], warnings
 
 
-def _swept(oracle: Oracle, designs: Sequence[np.ndarray], bands: Sequence[Specification]) -> list[np.ndarray] | None:
+def _swept(
+    probe: Callable[..., np.ndarray | None], count: int, bands: Sequence[Specification]
+) -> list[np.ndarray] | None:
     """Each band's quantity, (designs that could be solved, frequencies); None if there are none."""
     grid = np.unique(np.concatenate([each.frequencies for each in bands]))
     rows = []
-    for design in designs:
-        s = oracle.probe(design, grid) if oracle.remaining >= 1 else None
+    for design in range(count):
+        s = probe(design, tuple(grid))
         if s is not None and s.shape[1] >= max(each.ports for each in bands):
             row = [each.measured.of(s, np.searchsorted(grid, each.frequencies)) for each in bands]
             rows += [row] if np.isfinite(row).all() else []
@@ -95,30 +97,33 @@ def _coarsest(fine: Specification, q: np.ndarray, least: int) -> int | None:
     return sizes[np.count_nonzero(good) - 1]
 
 
-def _settled(fine: Specification, q: np.ndarray, points: int) -> Specification:
+def _settled(fine: Specification, q: np.ndarray, points: int, few: bool) -> Specification:
     gauge, sweeps, last = BandGauge(fine), Interpolant(q), q.shape[1] - 1
     x = np.tile(np.arange(last + 1.0), (len(q), 1))
     poles = [place for pole, residue in sweeps.poles for place in pole.real[residue != 0]]
-    segments = tuple(_segments(gauge.badness(sweeps, limit, sign, None, x), poles, limit) for limit, sign in fine.sides)
+    segments = tuple(
+        _segments(gauge.badness(sweeps, limit, sign, None, x), poles, few or limit.peak_to_peak)
+        for limit, sign in fine.sides
+    )
     chosen = fine.on_grid(points)
     roughness = BandGauge(chosen).roughness(q[:, :: last // (points - 1)]).max()
     return replace(chosen, band=Band(segments, max(HEADROOM * float(roughness), TOLERANCE)))
 
 
-def _segments(badness: np.ndarray, poles: list[float], limit: Limit) -> Segments:
+def _segments(badness: np.ndarray, poles: list[float], few: bool) -> Segments:
     """Cut a band so that the worst point of each segment moves smoothly with the design.
 
-    Short segments do that as listed points do. A ripple would need a check for each two of them, so its band is
-    cut only in the dips between the typical design's peaks.
+    Short segments do that as listed points do. Where there must be `few`, as a ripple has a check for each two of
+    them, the band is cut only in the dips between the typical design's peaks.
     """
     from scipy.signal import find_peaks
 
     typical, median, last = badness.mean(axis=0), np.median(badness, axis=0), badness.shape[1] - 1
     cuts = np.arange(1, SEGMENTS) * last // SEGMENTS
-    if limit.peak_to_peak:
+    if few:
         dips, found = find_peaks(-typical, prominence=PROMINENCE * np.ptp(typical))
         # Without a dip, the tolerances may still tilt the sweep so that either end is the worst.
-        deepest = dips[np.argsort(-found["prominences"], kind="stable")[: RIPPLE_SEGMENTS - 1]]
+        deepest = dips[np.argsort(-found["prominences"], kind="stable")[: FEW_SEGMENTS - 1]]
         cuts = deepest if len(dips) else np.array([last // 2])
     # A narrow resonance must stay within one segment as it wanders, or its checks would jump.
     spikes = [*poles, *(each.argmax() for each in badness - median if each.max() > 2 * np.ptp(median) > each.mean())]

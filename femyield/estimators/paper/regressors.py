@@ -62,13 +62,15 @@ class Output:
         self.designs, self.values = np.vstack([self.designs, designs]), np.append(self.values, values)
         with one_thread():
             self._parts[0].fit(self.designs, self.values.real)
-            self._parts[1].fit(self.designs, self.values.imag)
+            if self.values.imag.any():  # a phase, a delay or a ripple has none
+                self._parts[1].fit(self.designs, self.values.imag)
 
     def predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if len(self.values) < 2:
             return np.full(len(designs), np.nan, dtype=complex), np.ones(len(designs))
         with one_thread():
-            (real, real_sigma), (imag, imag_sigma) = (part.predict(designs) for part in self._parts)
+            real, real_sigma = self._parts[0].predict(designs)
+            imag, imag_sigma = self._parts[1].predict(designs) if self.values.imag.any() else (0 * real, 0 * real)
         return real + 1j * imag, np.hypot(real_sigma, imag_sigma)
 
     def learn(self, designs: np.ndarray, values: np.ndarray, tolerance: float) -> None:
