@@ -55,6 +55,7 @@ def compare(
     sample_file: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    mesh_check: bool = True,
     overwrite: bool = False,
     progress: bool = True,
 ) -> Comparison:
@@ -70,7 +71,7 @@ def compare(
         By default the adaptive method and the paper's four.
     out : str or path, optional
         The folder whose store is used, by default `<study>-results`. No other file in it changes.
-    samples, seed, sample_file, workers, scheduler, overwrite, progress : optional
+    samples, seed, sample_file, workers, scheduler, mesh_check, overwrite, progress : optional
         As in `run`.
 
     Returns
@@ -96,8 +97,10 @@ def compare(
 
     with open_session(study, out, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress) as held:
         study = with_surveyed_bands(held, study, variants)
+        if mesh_check:
+            held.converge(study)
         results = {
-            name: held.estimate(replace(study, estimator=each.estimator), designs, share=False, mesh_check=False)
+            name: held.estimate(replace(study, estimator=each.estimator), designs, share=False)
             for name, each in variants.items()
         }
     return Comparison(results, reference=max(results, key=list(METHODS).index))

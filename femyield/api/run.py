@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
 
 import numpy as np
 
@@ -110,8 +109,9 @@ def run(
 
     with open_session(study, out, workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress) as held:
         study = with_surveyed_bands(held, study)
-        result = held.estimate(study, designs, training, retry_failed=retry_failed, mesh_check=mesh_check)
-        result = replace(result, provenance=replace(result.provenance, command=command))
+        if mesh_check:
+            held.converge(study)
+        result = held.estimate(study, designs, training, retry_failed=retry_failed, command=command)
         held.save(result)
     return result
 

@@ -6,28 +6,31 @@ import os
 import platform
 import time
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import asdict, replace
 from datetime import datetime
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import Any
 
 import numpy as np
 
-from femyield.api.mesh_check import MeshCheck
+from femyield.api.converging import ConvergedMesh
 from femyield.api.notebook import NotebookResult
 from femyield.evaluation.dispatch import Dispatcher, Ledger
 from femyield.evaluation.evaluator import Evaluator
-from femyield.evaluation.ownership import STORE, Owner, claimed, locked
+from femyield.evaluation.ownership import CACHE, STORE, Owner, claimed, locked
 from femyield.evaluation.pools import Resources
 from femyield.evaluation.progress import Progress
+from femyield.evaluation.task_cache import TaskCache
 from femyield.evaluation.worker import Worker, WorkerSettings
+from femyield.problem.capabilities import Meshed, UnavailableError
+from femyield.problem.device import Part
 from femyield.problem.estimate import Estimate, Sweep
 from femyield.problem.model import Model
 from femyield.results.folder import check_format, save_result
-from femyield.results.record import Provenance, Result
+from femyield.results.record import Centering, Provenance, Result
 from femyield.study.builtin import builtin_studies
 from femyield.study.samples import stray_notes
 from femyield.study.study import Study
@@ -36,10 +39,9 @@ from femyield.support.files import write_atomically
 from femyield.support.keys import array_digest, digest
 from femyield.support.machine import available_memory
 
-if TYPE_CHECKING:
-    from femyield.models.finite_elements.fem_model import FemModel
-
 NOMINAL_POINTS = 201
+RETRIES = 2
+"""How often an estimate is made again on a finer mesh, when its range proves wider than was foreseen."""
 _LIBRARIES = ("femyield", "numpy", "scipy", "scikit-learn", "scikit-fem", "gmsh")
 
 
@@ -76,19 +78,21 @@ def open_session(
             stack.enter_context(locked(folder))
         with study.blamed():
             model = study.model()
-            if fem := cast("FemModel", model) if study.fem else None:
+            if meshed := model if isinstance(model, Meshed) else None:
                 display.stage("meshing")
-                fem.prepare()
+                meshed.prepare()
+        for warning in (*study.warnings, *(meshed.tolerance_warnings if meshed else ())):
+            display.say(f"warning: {warning}")
         if not present:
             stack.enter_context(locked(folder))
         check_format(folder)
         store = stack.enter_context(claimed(folder, _owner(study, model, folder), overwrite))
-        pool = stack.enter_context(closing(resources.pool(model, display, first, fem.memory() if fem else None)))
-        mesh = stack.enter_context(closing(MeshCheck(fem, resources, folder / STORE))) if fem else None
+        pool = stack.enter_context(closing(resources.pool(model, display, first, meshed.memory() if meshed else None)))
+        dispatcher = Dispatcher(model, pool, store, TaskCache(folder / CACHE), display, study.retries)
         display.stage("solving")
         try:
             with study.blamed():
-                yield Session(study, folder, Dispatcher(model, pool, store, display, study.retries), mesh, started)
+                yield Session(study, folder, dispatcher, started)
         except (KeyboardInterrupt, RunError) as error:
             if display.solved or isinstance(error, KeyboardInterrupt):
                 error.add_note(f"Every finished solve is in {folder / STORE}. Run the same command again to resume.")
@@ -107,11 +111,29 @@ def _owner(study: Study, model: Model, folder: Path) -> Owner:
 class Session:
     """Runs of one model, which share a store."""
 
-    def __init__(
-        self, study: Study, folder: Path, dispatcher: Dispatcher, mesh: MeshCheck | None, started: datetime
-    ) -> None:
-        self.study, self.folder, self.model, self.progress = study, folder, dispatcher.model, dispatcher.progress
-        self._dispatcher, self._mesh, self._started = dispatcher, mesh, started
+    def __init__(self, study: Study, folder: Path, dispatcher: Dispatcher, started: datetime) -> None:
+        self.study, self.folder, self.progress = study, folder, dispatcher.progress
+        self._starting = self._dispatcher = dispatcher
+        self._started = started
+        self._mesh: ConvergedMesh | None = None
+        self._mesh_notes: tuple[str, ...] = ()
+
+    @property
+    def model(self) -> Model:
+        """The model as it is now refined."""
+        return self._dispatcher.model
+
+    def converge(self, study: Study) -> bool:
+        """Refine the mesh for this study's yield and all later runs. Say if there is a mesh whose error is known."""
+        if not isinstance(self._starting.model, Meshed):
+            return False
+        try:
+            self._mesh, self._mesh_notes = ConvergedMesh(self._starting, self._starting.model, study), ()
+        except UnavailableError as reason:
+            self._mesh_notes = (f"The mesh's error is not known, and may be large: at the nominal design {reason}.",)
+            return False
+        self._dispatcher = self._starting.of(self._mesh.convergence.model)
+        return True
 
     def oracle(
         self,
@@ -144,14 +166,12 @@ class Session:
         *,
         share: bool = True,
         retry_failed: bool = False,
-        mesh_check: bool = True,
+        command: str = "",
     ) -> Result:
-        """The yield of the session's study, or of a variant with other means or another estimator."""
-        settings, sampling = study.estimator, study.estimator.sampling if samples is None else "file"
-        if mesh_check and self._mesh:
-            self._mesh.start_if_room(study)
+        """Return the yield of the session's study, or of a variant with other means or another estimator."""
         from femyield.estimators.methods import estimate
 
+        settings, sampling = study.estimator, study.estimator.sampling if samples is None else "file"
         if samples is None:
             _require_memory(settings.sample_size, len(study.space.names))
             samples = study.space.draw(settings.sample_size, settings.seed, settings.sampling)
@@ -159,10 +179,48 @@ class Session:
         label = digest(
             replace(settings, audit=0, max_evaluations=None).key, array_digest(samples), array_digest(training)
         )
-        oracle = self.oracle(label, settings.max_evaluations, study=study, share=share, retry_failed=retry_failed)
-        self.progress.stage(settings.method)
-        outcome = estimate(oracle, study.space, samples, settings, training)
-        return self.result(study, samples, outcome, oracle, sampling, mesh_check)
+        spent = 0
+        for retries in range(RETRIES, -1, -1):
+            budget = settings.max_evaluations and settings.max_evaluations - spent
+            oracle = self.oracle(label, budget, study=study, share=share, retry_failed=retry_failed)
+            self.progress.stage(settings.method)
+            outcome = estimate(oracle, study.space, samples, settings, training)
+            outcome, spent = replace(outcome, offline=outcome.offline + spent), spent + oracle.spent
+            affordable = retries and share and oracle.remaining >= oracle.spent
+            if not (affordable and self._refined_for(self.draft(study, samples, outcome, oracle, sampling))):
+                break
+        return self.result(study, samples, outcome, oracle, sampling, command=command)
+
+    def _refined_for(self, draft: Result) -> bool:
+        """Refine once more if the mesh leaves this yield too wide a range, and say if that was done."""
+        if self._mesh is None or draft.converged or draft.mesh_effect is None:
+            return False
+        low, high = draft.mesh_effect.bounds
+        if not self._mesh.convergence.refine(2 * (high - low) / self._mesh.range):
+            return False
+        self._dispatcher = self._starting.of(self._mesh.convergence.model)
+        return True
+
+    def draft(self, study: Study, samples: np.ndarray, outcome: Estimate, oracle: Evaluator, sampling: str) -> Result:
+        """Return a result that has its figures and nothing else."""
+        return Result(**self._core(study, samples, outcome, oracle, sampling))
+
+    def _core(
+        self, study: Study, samples: np.ndarray, outcome: Estimate, oracle: Evaluator, sampling: str
+    ) -> dict[str, Any]:
+        """Return the fields of a `Result` that its figures follow from."""
+        return {
+            "title": study.title,
+            "space": study.space,
+            "specifications": study.specifications,
+            "samples": samples,
+            "estimate": outcome,
+            "method": study.estimator.method,
+            "cost": oracle.cost,
+            "sampling": sampling,
+            "frequency_unit": study.units.frequency,
+            "mesh_error": self._mesh and self._mesh.accuracy(),
+        }
 
     def result(
         self,
@@ -171,56 +229,51 @@ class Session:
         outcome: Estimate,
         oracle: Evaluator,
         sampling: str,
-        mesh_check: bool = True,
+        *,
+        command: str = "",
+        centering: Centering | None = None,
+        parts: Sequence[Part] = (),
+        notes: Sequence[str] = (),
     ) -> Result:
-        """An estimate that was made with `oracle`, and all that belongs beside it."""
+        """Return an estimate that was made with `oracle`, with all that belongs beside it."""
         from femyield.results.analysis.peaks import peak_warnings
 
         self._dispatcher.require_success(oracle.ledger)
-        result: Result = NotebookResult(
-            title=study.title,
-            space=study.space,
-            specifications=study.specifications,
-            samples=samples,
-            estimate=outcome,
-            method=study.estimator.method,
-            cost=self.model.cost,
-            sampling=sampling,
-            frequency_unit=study.units.frequency,
+        if isinstance(self.model, Meshed):
+            outcome, parts = self._with_nominal(outcome, study, oracle), parts or self.model.parts()
+            notes = (*self.model.tolerance_warnings, *self._mesh_notes, *notes)
+        core = self._core(study, samples, outcome, oracle, sampling)
+        strays = stray_notes(samples, study.space) if sampling == "file" else ()
+        return NotebookResult(
+            **core,
             length_unit=study.units.length,
             parameter_units=study.parameter_units,
-            notes=(
-                *study.warnings,
-                *_notes(oracle.ledger),
-                *(stray_notes(samples, study.space) if sampling == "file" else ()),
-            ),
+            provenance=self._provenance(study, command, oracle),
+            parts=tuple(parts),
+            notes=(*study.warnings, *notes, *_notes(oracle.ledger), *strays, *peak_warnings(Result(**core))),
             failures=tuple(failure for _, failure in sorted(oracle.ledger.failures.items())),
+            centering=centering,
+            reference=None if study.fem else oracle.ledger.reference,
             folder=self.folder,
         )
-        if study.fem:
-            result = self._with_device(result, oracle)
-        result = replace(result, notes=(*result.notes, *peak_warnings(result)))
-        if mesh_check and self._mesh:
-            self.progress.stage("checking the mesh")
-            result = self._mesh.added_to(result, study, oracle)
-        return replace(result, provenance=self._provenance(study, oracle.ledger.reused, oracle.inherited))
 
-    def _with_device(self, result: Result, oracle: Evaluator) -> Result:
-        """What only our own solver can add. The sweep is stored, but is no part of the estimator's bill."""
-        grid, estimate = result.checks.grid, result.estimate
-        if estimate.nominal is None and len(grid) > 1:
+    def _with_nominal(self, outcome: Estimate, study: Study, oracle: Evaluator) -> Estimate:
+        """Add the nominal design's fine sweep, which our own solver gives cheaply. It is stored, but not billed."""
+        grid = study.checks.grid
+        if outcome.nominal is None and len(grid) > 1:
             self.progress.stage("sweeping the nominal design")
             frequencies = np.linspace(grid[0], grid[-1], NOMINAL_POINTS)
-            if sweep := oracle.extra(result.space.nominal, frequencies):
-                estimate = replace(estimate, nominal=Sweep(frequencies, sweep.s))
-        return replace(result, estimate=estimate, parts=tuple(cast("FemModel", self.model).parts()))
+            if sweep := oracle.extra(study.space.nominal, frequencies):
+                return replace(outcome, nominal=Sweep(frequencies, sweep.s))
+        return outcome
 
-    def _provenance(self, study: Study, reused: int, inherited: int) -> Provenance:
+    def _provenance(self, study: Study, command: str, oracle: Evaluator) -> Provenance:
         versions = {"python": platform.python_version()}
         for library in _LIBRARIES:
             with suppress(PackageNotFoundError):
                 versions[library] = version(library)
         return Provenance(
+            command=command,
             study=study.name,
             study_text=study.text,
             settings=asdict(study.estimator),
@@ -230,14 +283,15 @@ class Session:
             started=self._started.isoformat(timespec="seconds"),
             seconds=round(time.time() - self._started.timestamp(), 2),
             workers=self._dispatcher.widest,
-            reused=reused,
-            inherited=inherited,
+            reused=oracle.ledger.reused,
+            inherited=oracle.inherited,
         )
 
     def save(self, result: Result) -> None:
         """The numbers first, so that they do not depend on the drawing."""
         self.progress.stage("writing the report")
         save_result(result, self.folder)
+        self._dispatcher.cache.keep_fields_of(self.model.fingerprint)
         from femyield.report.page import render_report
 
         write_atomically(self.folder / "report.html", render_report(result))

@@ -4,22 +4,16 @@ from __future__ import annotations
 
 import math
 import os
-import pickle
 import re
 import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from femyield.api.session import worker_settings
-from femyield.evaluation.dispatch import as_error
-from femyield.evaluation.jobs import Fault, Job
+from femyield.api.one_design import by_fem, by_worker
 from femyield.evaluation.progress import Progress
-from femyield.evaluation.worker import Worker
 from femyield.problem.model import Solution
 from femyield.problem.units import Units
 from femyield.study.loading import load_study
@@ -28,13 +22,10 @@ from femyield.study.study import Study
 from femyield.support import limits
 from femyield.support.errors import InputError, suggestion
 from femyield.support.files import make_folder, write_atomically
-from femyield.support.machine import allowed_cores
 from femyield.support.version import __version__
 
 if TYPE_CHECKING:
     from skrf import Network
-
-    from femyield.models.finite_elements.fem_model import FemModel
 
 
 class ModelWarning(UserWarning):
@@ -48,6 +39,8 @@ def solve(
     *,
     out: str | os.PathLike[str] | None = None,
     fields: str | os.PathLike[str] | None = None,
+    tolerance: float | None = None,
+    derivatives: bool = False,
     progress: bool = True,
 ) -> Network:
     """Compute one design's S-parameters. What the model notes is issued as a `ModelWarning`.
@@ -62,13 +55,18 @@ def solve(
         In Hz. By default, those of the specifications.
     out, fields : str or path, optional
         A Touchstone file to write, and a VTU file for the fields.
+    tolerance : float, optional
+        Refine the mesh until every entry of S is this close to the device's. Without it, the starting mesh serves.
+    derivatives : bool
+        Whether to find dS/dp too.
     progress : bool
         Whether to show the progress on the standard error.
 
     Returns
     -------
     skrf.Network
-        S, with the impedances that it refers to.
+        S, with the impedances that it refers to. On request its attribute `derivatives` has, by each parameter's name,
+        an array like `s`, per unit of that parameter.
 
     Examples
     --------
@@ -80,6 +78,10 @@ def solve(
     grid = study.checks.grid if frequencies is None else _grid(frequencies)
     if fields is not None and not study.fem:
         raise InputError("only a model with a geometry has fields", "model", study.name)
+    if tolerance is not None and not study.fem:
+        raise InputError("only a model with a geometry has a mesh to refine", "tolerance", study.name)
+    if tolerance is not None and not 1e-7 <= tolerance < 1:
+        raise InputError(f"must be an error in S from 1e-7 up to 1, such as 1e-3, not {tolerance:g}", "tolerance")
     if fields is not None and Path(fields).suffix.lower() != ".vtu":
         raise InputError("the fields need a name that ends in .vtu", file=os.fspath(fields))
     for path in filter(None, (out, fields)):
@@ -91,13 +93,20 @@ def solve(
 
     with Progress(progress) as display, study.blamed():
         display.stage("solving")
-        solution = _by_fem(study, design, grid, fields) if study.fem else _by_worker(study, design, grid)
+        if study.fem:
+            solution = by_fem(study, design, grid, display, fields, tolerance, derivatives)
+        else:
+            solution = by_worker(study, design, grid, derivatives)
         if not np.isfinite(solution.s).any():
             raise InputError("it returned nothing but NaN", "model")
     network = _network(study, design, grid, solution)
     if out is not None:
         write_touchstone(network, Path(out))
-    gaps = () if np.isfinite(solution.s).all() else ("The model left some entries of S as NaN.",)
+    gaps: tuple[str, ...] = () if np.isfinite(solution.s).all() else ("The model left some entries of S as NaN.",)
+    if derivatives:
+        slopes = dict(zip(design, solution.arrays["slopes"], strict=True))
+        setattr(network, "derivatives", slopes)  # noqa: B010  (scikit-rf's class does not declare it)
+        gaps += tuple(f"S has no derivative in '{name}' here." for name, each in slopes.items() if np.isnan(each).all())
     for note in (*study.warnings, *solution.notes, *gaps):
         warnings.warn(note, ModelWarning, stacklevel=2)
     return network
@@ -121,31 +130,6 @@ def _grid(frequencies: Iterable[float]) -> np.ndarray:
     if not all(value >= 0 for value in values):
         raise InputError("each must be a number of at least 0", "frequencies")
     return np.array(in_hertz(values, Units(frequency="Hz"), "frequencies"))
-
-
-def _by_fem(
-    study: Study, design: dict[str, float], grid: np.ndarray, fields: str | os.PathLike[str] | None
-) -> Solution:
-    """On the mesh that a run would use, unless a constant changes or the frequencies reach higher."""
-    space = study.space.moved({name: design[name] for name in study.space.constants})
-    model = cast("FemModel", replace(study, space=space).model()).covering(grid)
-    nominal = study.space.design(study.space.nominal)
-    changed = {f"parameters.{name}" for name, value in design.items() if value != nominal[name]}
-    for error, _ in model.idle:
-        if error.key in changed:
-            raise error
-    solution = model.solve(design, grid)
-    if fields is not None:
-        model.write_fields(design, grid, Path(fields))
-    return replace(solution, notes=(*(f"{error}." for error, _ in model.idle), *solution.notes))
-
-
-def _by_worker(study: Study, design: dict[str, float], grid: np.ndarray) -> Solution:
-    with closing(Worker(worker_settings(study))) as worker:
-        answer = worker.solve(pickle.dumps(study.model()), Job(design, grid, allowed_cores())).answer
-    if isinstance(answer, Fault):
-        raise as_error(answer, design)
-    return answer
 
 
 def _network(study: Study, design: dict[str, float], grid: np.ndarray, solution: Solution) -> Network:

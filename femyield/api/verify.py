@@ -8,22 +8,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from femyield.api.one_design import convergence_here
+from femyield.estimators.convergence.aims import Tolerance, YieldRange
+from femyield.estimators.convergence.passes import rate
 from femyield.evaluation.progress import Progress
-from femyield.models.finite_elements.fem_model import ERROR_FACTOR, FemModel
+from femyield.models.finite_elements.fem_model import FemModel
 from femyield.models.waveguide import waveguide
 from femyield.study.builtin import builtin_studies
 from femyield.study.loading import load_study
 from femyield.study.study import Study
 from femyield.support.errors import InputError
 
-SIZES = {1: (2.0, 1.0, 0.5), 2: (4.0, 2.0, 1.0)}
+SIZES = {1: (2.0, 1.0, 0.5), 2: (4.0, 2.0, 1.0), 3: (8.0, 4.0, 2.0), 4: (10.0, 5.0, 2.5)}
 """The cell sizes of the waveguide's meshes for each order, in mm."""
-TOLERANCES = {1: 5e-3, 2: 5e-5}
+TOLERANCES = {1: 5e-3, 2: 5e-5, 3: 1e-6, 4: 1e-7}
 """For the error on the finest of them."""
 RATE_SHORTFALL = 0.5
 """Theory has the error in S fall as the cell size to twice the order. Irregular meshes scatter about that."""
-THIRD_MESH = 150_000
-"""A study's mesh is refined a second time unless the first refinement has more unknowns than this."""
+SWEEP_TOLERANCE = 1e-12
+FEWEST_PASSES = 3
+"""So many show a rate of convergence, even where a run would need fewer."""
 
 
 @dataclass(frozen=True)
@@ -31,13 +35,15 @@ class Level:
     """One mesh of a series."""
 
     order: int
+    """The highest of its cells'."""
     size: float
-    """The cell size: in mm for the waveguide, and for a study as a share of its own."""
+    """The cell size: in mm for the waveguide, and for a study the mean, as a share of the starting mesh's."""
     unknowns: int
     error: float
     """The largest over all of S: against the closed form, or for a study as estimated from the finest meshes."""
     rate: float | None
-    """The power of the cell size by which the error, or for a study the change, fell from the mesh before."""
+    """The power of the cell size by which the error fell from the mesh before. For a study, the cell size is that
+    which would give as many unknowns at one order."""
     change: float | None
     """The largest change in S from the mesh before."""
 
@@ -104,14 +110,14 @@ def _against_closed_form(display: Progress) -> Verification:
     for order, sizes in SIZES.items():
         before = None
         for size in sizes:
-            settings = replace(study.fem, order=1 if order == 1 else 2, mesh_size=size, refine=1.0)
+            settings = replace(study.fem, order=order, mesh_size=size, refine=1.0, sweep_tolerance=SWEEP_TOLERANCE)
             # The guide is one cell high, so that the cells keep their shape and their number stays small.
             model = FemModel(settings, replace(study.space, constants={"height": size}), study.checks.grid)
             s = _solved(model, display)
-            error, rate, change = float(np.abs(s - exact).max()), None, None
+            error, slope, change = float(np.abs(s - exact).max()), None, None
             if before is not None:
-                rate, change = _rate(levels[-1].error, error, levels[-1].size / size), float(np.abs(s - before).max())
-            levels.append(Level(order, size, model.unknowns, error, rate, change))
+                slope, change = _rate(levels[-1].error, error, levels[-1].size / size), float(np.abs(s - before).max())
+            levels.append(Level(order, size, model.unknowns, error, slope, change))
             before = s
         failures += _failures(levels[-len(sizes)], levels[-1])
     return Verification(f"{study.title}, against its closed form", tuple(levels), tuple(failures))
@@ -121,47 +127,46 @@ def _failures(coarsest: Level, finest: Level) -> Iterator[str]:
     order = finest.order
     if not finest.error <= TOLERANCES[order]:
         yield f"Order {order} leaves an error of {finest.error:.1e}, above the tolerance of {TOLERANCES[order]:.0e}."
-    rate = _rate(coarsest.error, finest.error, coarsest.size / finest.size) or 0
-    if not rate >= 2 * order - RATE_SHORTFALL:
-        yield f"Order {order} converges at the rate {rate:.1f}, and should at {2 * order}."
+    slope = _rate(coarsest.error, finest.error, coarsest.size / finest.size) or 0
+    if not slope >= 2 * order - RATE_SHORTFALL:
+        yield f"Order {order} converges at the rate {slope:.1f}, and should at {2 * order}."
 
 
 def _against_finer_meshes(study: Study, display: Progress) -> Verification:
     if study.fem is None:
         raise InputError("the study has no geometry, and so no mesh to verify", "model")
     model = FemModel(study.fem, study.space, study.checks.grid)
-    model.refined()  # a finished mesh is refused before it is solved
-    sizes, unknowns, solutions, notes = [], [], [], []
-    while True:
-        try:
-            solutions.append(_solved(model, display))
-        except InputError as error:
-            if len(solutions) < 2:
-                raise
-            notes.append(f"There is no third mesh: {error.cause}.")
+    display.stage("meshing")
+    model.prepare()
+    # The passes are a run's. A study without tolerances has no yield, so any error in S counts alike.
+    aim = YieldRange(study.checks, study.space, study.estimator.mesh_range) if study.space.names else Tolerance(1.0)
+    convergence = convergence_here(model, aim, model.nominal, study.checks.grid, display)
+    cells, passes, notes = [len(model.designs.nominal.topology.cells)], convergence.passes, []
+    while (excess := aim.excess(passes)) > 1 or len(passes) < FEWEST_PASSES:
+        if not convergence.refine(max(excess, 2)):
+            if len(passes) < 2:
+                raise InputError(f"there is no finer mesh to compare with: {convergence.obstacle}", "model")
+            notes.append(f"There is no further pass: {convergence.obstacle}.")
             break
-        sizes.append(study.fem.refine / model.settings.refine)
-        unknowns.append(model.unknowns)
-        if len(sizes) == 3 or (len(sizes) == 2 and model.unknowns > THIRD_MESH):
-            break
-        model = model.refined()
+        cells.append(len(convergence.model.designs.nominal.topology.cells))
 
-    limit = solutions[-2] + ERROR_FACTOR * (solutions[-1] - solutions[-2])
-    changes = np.abs(np.diff(solutions, axis=0)).max(axis=(1, 2, 3)).tolist()
-    rates = [None, None, _rate(changes[0], changes[-1], sizes[0] / sizes[1])]
-    levels = tuple(
-        Level(study.fem.order, size, count, float(np.abs(s - limit).max()), rate, change)
-        for size, count, s, rate, change in zip(sizes, unknowns, solutions, rates, [None, *changes], strict=False)
-    )
-    if unknowns[1] < 1.2 * unknowns[0]:
-        notes.append("Refining hardly changed the mesh, so these errors say little: the geometry fixes its cells.")
-    own, best = (np.abs(study.checks.pick(s)) for s in (solutions[0], limit))
+    left = rate(passes, aim.weights(passes[-1].s, passes[-1].slopes))
+    limit = passes[-1].s + left / (1 - left) * (passes[-1].s - passes[-2].s)
+    levels: list[Level] = []
+    for count, each, before in zip(cells, passes, [None, *passes], strict=False):
+        error, slope, change = float(np.abs(each.s - limit).max()), None, None
+        if before:
+            change = float(np.abs(each.s - before.s).max())
+            slope = _rate(levels[-1].error, error, (each.unknowns / before.unknowns) ** (1 / 3))
+        levels.append(Level(each.order, (cells[0] / count) ** (1 / 3), each.unknowns, error, slope, change))
+    own, best = (np.abs(study.checks.pick(s)) for s in (passes[0].s, limit))
     for index, spec in enumerate(study.specifications):
         mine = study.checks.specification == index
         closest = np.flatnonzero(mine)[np.argmin(study.checks.margin(own)[mine])]
-        decibels = 20 * np.log10(np.maximum([own[closest], best[closest]], 1e-15))
+        kind = spec.limits[study.checks.limit[closest]]
+        starting, converged = (kind.level(each[closest]) for each in (own, best))
         notes.append(
             f"{spec.quantity} is nearest its limit at {study.checks.frequencies[closest] / study.units.hertz:g} "
-            f"{study.units.frequency}: {decibels[0]:.3f} dB on this mesh, about {decibels[1]:.3f} dB converged."
+            f"{study.units.frequency}: {starting:.3f} {kind.unit} on the starting mesh, about {converged:.3f} {kind.unit} converged."
         )
-    return Verification(f"{study.title}, on finer meshes", levels, notes=(*model.warnings, *notes))
+    return Verification(f"{study.title}, on finer meshes", tuple(levels), notes=(*model.warnings, *notes))

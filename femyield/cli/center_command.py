@@ -8,6 +8,7 @@ import typer
 import femyield
 from femyield.cli.options import (
     JsonOption,
+    NoMeshCheckOption,
     OverwriteOption,
     SamplesOption,
     SchedulerOption,
@@ -31,10 +32,7 @@ def center(
     max_evaluations: Annotated[int | None, typer.Option(metavar="N", help="The budget of all steps together.")] = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
-    no_mesh_check: Annotated[
-        bool,
-        typer.Option("--no-mesh-check", help="Leave out the solve on a finer mesh that estimates the mesh's error."),
-    ] = False,
+    no_mesh_check: NoMeshCheckOption = False,
     overwrite: OverwriteOption = False,
     json: JsonOption = False,
 ) -> None:

@@ -10,6 +10,7 @@ import typer
 import femyield
 from femyield.cli.options import (
     JsonOption,
+    NoMeshCheckOption,
     OutOption,
     OverwriteOption,
     SampleFileOption,
@@ -36,6 +37,7 @@ def compare(
     sample_file: SampleFileOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
+    no_mesh_check: NoMeshCheckOption = False,
     overwrite: OverwriteOption = False,
     json: JsonOption = False,
 ) -> None:
@@ -52,6 +54,7 @@ def compare(
         sample_file=sample_file,
         workers=workers,
         scheduler=scheduler,
+        mesh_check=not no_mesh_check,
         overwrite=overwrite,
     )
     (_print_json if json else _print_table)(comparison)

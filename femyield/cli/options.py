@@ -23,3 +23,6 @@ SchedulerOption = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Solve on the workers of this Dask scheduler.")
 ]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Use a folder that holds another study's results.")]
+NoMeshCheckOption = Annotated[
+    bool, typer.Option("--no-mesh-check", help="Stay on the starting mesh, and leave its error unknown.")
+]

@@ -8,6 +8,7 @@ import typer
 import femyield
 from femyield.cli.options import (
     JsonOption,
+    NoMeshCheckOption,
     OverwriteOption,
     SampleFileOption,
     SamplesOption,
@@ -47,10 +48,7 @@ def run(
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Try this run's failed solves again.")] = False,
-    no_mesh_check: Annotated[
-        bool,
-        typer.Option("--no-mesh-check", help="Leave out the solve on a finer mesh that estimates the mesh's error."),
-    ] = False,
+    no_mesh_check: NoMeshCheckOption = False,
     overwrite: OverwriteOption = False,
     json: JsonOption = False,
 ) -> None:

@@ -4,7 +4,7 @@ import json as json_module
 import math
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -37,6 +37,10 @@ def solve(
         ),
     ] = None,
     fields: Annotated[Path | None, typer.Option(metavar="X.vtu", help="Write the fields too, for ParaView.")] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(metavar="X", help="Refine the mesh until S is this close, such as 1e-3.")
+    ] = None,
+    derivatives: Annotated[bool, typer.Option("--derivatives", help="Find dS/dp for every parameter too.")] = False,
     json: JsonOption = False,
 ) -> None:
     """Compute one design's S-parameters."""
@@ -48,11 +52,15 @@ def solve(
     hertz = None if sweep is None else [frequency * loaded.units.hertz for frequency in sweep]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ModelWarning)
-        network = femyield.solve(loaded, parameters, hertz, out=out, fields=fields)
+        network = femyield.solve(
+            loaded, parameters, hertz, out=out, fields=fields, tolerance=tolerance, derivatives=derivatives
+        )
     if json:
         typer.echo(_as_json(network))
     else:
         typer.echo(printable(f"{loaded.title}\n\n{_table(network)}"))
+        if derivatives:
+            typer.echo(printable(_slopes(network)))
         for path in filter(None, (out, fields)):
             typer.echo(f"Wrote {path}")
     for warning in caught:
@@ -86,21 +94,46 @@ def _sweep(text: str) -> list[float]:
 
 def _table(network: "Network") -> str:
     """|S| in dB and its angle, for a wave into port 1."""
+    from femyield.support.constants import to_db
+
     ports, step = range(min(network.nports, 4)), math.ceil(len(network.f) / TABLE_ROWS)
     lines = [f"{network.frequency.unit:>10}" + "".join(f"{f'S{port + 1}1 dB':>11}{'deg':>8}" for port in ports)]
     for frequency, s in zip(network.frequency.f_scaled[::step], network.s[::step], strict=True):
         cells = (
-            f"{20 * math.log10(abs(value)) if value else -math.inf:11.3f}"
-            f"{math.degrees(math.atan2(value.imag, value.real)):8.1f}"
-            for value in s[ports, 0]
+            f"{to_db(value):11.3f}{math.degrees(math.atan2(value.imag, value.real)):8.1f}" for value in s[ports, 0]
         )
         lines.append(f"{frequency:10.6g}{''.join(cells)}")
     return "\n".join(lines) + (f"\n(one in {step} of {len(network.f):,} frequencies)" if step > 1 else "")
 
 
+def _slopes(network: "Network") -> str:
+    """The derivatives of |S|, for a wave into port 1. Those of its level in dB would have poles at its zeros."""
+    ports, step = range(min(network.nports, 4)), math.ceil(len(network.f) / TABLE_ROWS)
+    lines = []
+    for name, slopes in vars(network)["derivatives"].items():
+        lines += [
+            "",
+            f"Per unit of {name}",
+            f"{network.frequency.unit:>10}" + "".join(f"{f'd|S{port + 1}1|':>12}" for port in ports),
+        ]
+        for frequency, s, slope in zip(
+            network.frequency.f_scaled[::step], network.s[::step], slopes[::step], strict=True
+        ):
+            along = (
+                (change * value.conjugate()).real / (abs(value) or 1)
+                for value, change in zip(s[ports, 0], slope[ports, 0], strict=True)
+            )
+            lines.append(f"{frequency:10.6g}" + "".join(f"{each:12.3e}" for each in along))
+    return "\n".join(lines)
+
+
 def _as_json(network: "Network") -> str:
     from femyield.results.folder import plain
 
-    arrays = {"s": network.s, "impedances": network.z0}
-    parts = {name: {"real": array.real, "imag": array.imag} for name, array in arrays.items()}
-    return json_module.dumps(plain({"frequencies": network.f, **parts}))
+    def parts(**arrays: Any) -> dict[str, Any]:
+        return {name: {"real": array.real, "imag": array.imag} for name, array in arrays.items()}
+
+    content = {"frequencies": network.f, **parts(s=network.s, impedances=network.z0)}
+    if "derivatives" in vars(network):
+        content["derivatives"] = parts(**vars(network)["derivatives"])
+    return json_module.dumps(plain(content))

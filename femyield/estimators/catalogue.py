@@ -25,7 +25,7 @@ METHODS = {
     "linearization": Method("paper.linearization:linearization"),
     "gpr": Method("paper.gpr:gpr", pays_by_check=True),
     "gpr-hybrid": Method("paper.gpr_hybrid:gpr_hybrid", pays_by_check=True),
-    "adaptive": Method("adaptive.estimator:adaptive"),
+    "adaptive": Method("default:default"),
     "rare": Method("rare.black_box:rare", compared=False, own_designs=True),
     "monte-carlo": Method("paper.monte_carlo:monte_carlo", solves_all=True),
 }

@@ -45,12 +45,15 @@ class EstimatorSettings:
     recheck: bool = False
     """Whether `gpr-hybrid` looks again at the samples that its surrogate decided, after each update."""
     step: float | None = None
-    """The step of `linearization` in each parameter's own unit (δ_p), or else a tenth of its standard deviation."""
+    """The step of `linearization` in each parameter's own unit (δ_p), or else a tenth of its standard deviation.
+    0 takes the solver's own derivatives."""
     audit: int = 0
     """How many of the surrogate's verdicts to check with the solver."""
     max_evaluations: int | None = None
     blind_spot: float | None = None
     """The most of the samples that a region may hold and yet be touched by no solve, as a share."""
+    mesh_range: float = 0.05
+    """The widest range that the mesh may leave on the yield."""
 
     def __post_init__(self) -> None:
         self._choice("method", tuple(METHODS))
@@ -67,8 +70,10 @@ class EstimatorSettings:
             self._whole("max_evaluations", 1, 2**63 - 1)
         if self.safety_factor not in (None, "auto") and not _positive(self.safety_factor):
             raise _bad("safety_factor", f'must be a positive number or "auto", not {self.safety_factor!r}')
-        if self.step is not None and not _positive(self.step):
-            raise _bad("step", f"must be a positive number, not {self.step!r}")
+        if self.step is not None and not _positive(self.step) and (self.step != 0 or self.step is False):
+            raise _bad("step", f"must be a positive number, or 0 for derivatives, not {self.step!r}")
+        if not _positive(self.mesh_range) or self.mesh_range > 1:
+            raise _bad("mesh_range", f"must lie above 0 and at most at 1 (0.05 is 5 points), not {self.mesh_range!r}")
         if self.update_tolerance != 0 and not _positive(self.update_tolerance):
             raise _bad("update_tolerance", f"must be zero or a positive number, not {self.update_tolerance!r}")
         if not isinstance(self.recheck, bool):

@@ -13,6 +13,7 @@ import tempfile
 import threading
 import time
 import traceback
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -62,7 +63,8 @@ def _answer(requests: BinaryIO, replies: BinaryIO, preload: str) -> None:
             os.ftruncate(2, os.lseek(2, 0, os.SEEK_SET))
         start = time.perf_counter()
         try:
-            outcome = Outcome(model.solve(job.parameters, job.frequencies), time.perf_counter() - start, peak_memory())
+            solve = partial(job.task, model) if job.task else model.solve
+            outcome = Outcome(solve(job.parameters, job.frequencies), time.perf_counter() - start, peak_memory())
         except (Exception, SystemExit) as error:  # noqa: BLE001  (it crosses to the parent)
             outcome = Outcome(_fault(error), time.perf_counter() - start)
         reply(outcome)

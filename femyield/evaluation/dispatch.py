@@ -13,6 +13,8 @@ import numpy as np
 from femyield.evaluation.jobs import Fault, Job, Outcome, Pool
 from femyield.evaluation.progress import Progress
 from femyield.evaluation.store import Store, design_text
+from femyield.evaluation.task_cache import TaskCache
+from femyield.problem.capabilities import Meshed, Task
 from femyield.problem.model import Cost, Failure, Model, Solution
 from femyield.problem.specifications.checks import Checks
 from femyield.problem.specifications.quantity import Quantity
@@ -21,6 +23,8 @@ from femyield.support.errors import FemyieldError, InputError, RunError
 FAILURES_AT_START = 2
 """After this many, with no success yet, the nominal design is tried. If it fails too, the model does not work."""
 LOG_LINES = 12
+TASK_PATIENCE = 5
+"""A task may take so many times as long as a plain solve."""
 
 
 class Request(NamedTuple):
@@ -30,6 +34,8 @@ class Request(NamedTuple):
     """Indexes the entries of S that must be finite."""
     specifications: np.ndarray | None = None
     """The specification behind each of those entries. None marks an extra, whose failure does not matter."""
+    task: Task | None = None
+    """For more than S."""
 
     @classmethod
     def at_checks(cls, parameters: dict[str, float], checks: Checks) -> Request:
@@ -87,7 +93,7 @@ class Ledger:
 
 
 @dataclass
-class _Task:
+class _Pending:
     index: int | None
     """None for the trial of the nominal design."""
     request: Request
@@ -102,14 +108,26 @@ class _Task:
 class Dispatcher:
     """Retries what fails, commits what succeeds before it starts anything else, and stops if nothing works."""
 
-    def __init__(self, model: Model, pool: Pool, store: Store, progress: Progress, retries: int) -> None:
-        self.model, self.store, self.progress = model, store, progress
+    def __init__(
+        self, model: Model, pool: Pool, store: Store, cache: TaskCache, progress: Progress, retries: int
+    ) -> None:
+        self.model, self.store, self.cache, self.progress = model, store, cache, progress
         self.widest = 1
+        self._solving: Task | None = None
+        self._patience = 1.0
         self._fingerprint = model.fingerprint
         self._pool, self._retries = pool, retries
         self._tickets = count()
         self._proven = False
-        self._early: list[tuple[_Task, Fault]] = []
+        self._early: list[tuple[_Pending, Fault]] = []
+
+    def of(self, finer: Meshed) -> Dispatcher:
+        """Return a dispatcher with the same workers and store, for a refinement of this one's model."""
+        assert isinstance(self.model, Meshed)
+        other = Dispatcher(finer, self._pool, self.store, self.cache, self.progress, self._retries)
+        other._solving, other._tickets = finer.solving(), self._tickets
+        other._patience = self._patience * (finer.unknowns / self.model.unknowns) ** 2
+        return other
 
     def ledger(self, signature: str, cost: Cost | None = None) -> Ledger:
         return Ledger(signature, self.store.failures(signature, self._fingerprint), cost or self.model.cost)
@@ -122,8 +140,8 @@ class Dispatcher:
         `trial` is the nominal design, which tells a broken model from an unlucky start.
         """
         fresh = enumerate(requests)
-        again: deque[_Task] = deque()
-        running: dict[int, _Task] = {}
+        again: deque[_Pending] = deque()
+        running: dict[int, _Pending] = {}
         while size or again or running:
             jobs = size + len(again) + len(running)
             if (size or again) and len(running) < self._pool.width(jobs):
@@ -133,29 +151,37 @@ class Dispatcher:
                     found = self._look_up(index, request, ledger)
                     if isinstance(found, Solution):
                         yield index, self._booked(found, ledger)
-                    if not isinstance(found, _Task):
+                    if not isinstance(found, _Pending):
                         continue
                     again.append(found)
-                running[ticket := next(self._tickets)] = task = again.popleft()
-                self._pool.submit(ticket, Job(task.request.parameters, task.frequencies))
+                running[ticket := next(self._tickets)] = pending = again.popleft()
+                self._pool.submit(ticket, self._job(pending))
                 self.widest = max(self.widest, len(running))
             elif ended := self._pool.collect():
-                task = running.pop(ended[0])
-                answer = self._receive(task, ended[1])
+                pending = running.pop(ended[0])
+                answer = self._receive(pending, ended[1])
                 if isinstance(answer, Fault):
-                    again.extendleft(self._follow_up(task, answer, ledger, trial))
-                elif task.index is not None:
-                    yield task.index, self._booked(answer, ledger)
+                    again.extendleft(self._follow_up(pending, answer, ledger, trial))
+                elif pending.index is not None:
+                    yield pending.index, self._booked(answer, ledger)
 
-    def _look_up(self, index: int, request: Request, ledger: Ledger) -> Solution | _Task | None:
+    def _job(self, pending: _Pending) -> Job:
+        request = pending.request
+        patience = self._patience * (TASK_PATIENCE if request.task else 1)
+        return Job(request.parameters, pending.frequencies, task=request.task or self._solving, patience=patience)
+
+    def _look_up(self, index: int, request: Request, ledger: Ledger) -> Solution | _Pending | None:
         """The stored answer, or the solve that is needed; None for a recorded failure."""
         design, frequencies = design_text(request.parameters), request.frequencies
         if ledger.replayed and (recorded := ledger.replayed.get((design, frequencies.tobytes()))):
             self._count_failure(request, design, *recorded, ledger)
             return None
-        found = self.store.find(self._fingerprint, design, frequencies)
+        if request.task:
+            found = self.cache.find(self._fingerprint, request.task.key, design, frequencies)
+        else:
+            found = self.store.find(self._fingerprint, design, frequencies)
         if found is None:
-            return _Task(index, request, design, frequencies, stored=False)
+            return _Pending(index, request, design, frequencies, stored=False)
         charge = len(frequencies) if ledger.cost == "frequency" else 1
         if request.fault(found.s) is None:
             self._proven = True
@@ -164,45 +190,47 @@ class Dispatcher:
         missing = np.isnan(found.s).all(axis=(1, 2))
         if self.model.cost == "frequency" and missing.any():
             frequencies = frequencies[missing]
-        return _Task(index, request, design, frequencies, stored=True)
+        return _Pending(index, request, design, frequencies, stored=True)
 
-    def _receive(self, task: _Task, outcome: Outcome) -> Solution | Fault:
+    def _receive(self, pending: _Pending, outcome: Outcome) -> Solution | Fault:
         """Check a worker's answer, and commit it if it is sound."""
-        answer, request = outcome.answer, task.request
+        answer, request = outcome.answer, pending.request
         if isinstance(answer, Fault):
             return answer
         s = answer.s
-        if len(task.frequencies) < len(request.frequencies):
+        if len(pending.frequencies) < len(request.frequencies):
             s = np.zeros((len(request.frequencies), *s.shape[1:]), dtype=complex)
-            s[np.searchsorted(request.frequencies, task.frequencies)] = answer.s
+            s[np.searchsorted(request.frequencies, pending.frequencies)] = answer.s
         if fault := request.fault(s):
             return replace(fault, log=outcome.log)
-        self.store.add(self._fingerprint, task.design, task.frequencies, answer, outcome.seconds)
+        self.store.add(self._fingerprint, pending.design, pending.frequencies, answer, outcome.seconds)
+        if request.task:
+            self.cache.add(self._fingerprint, request.task.key, pending.design, pending.frequencies, answer)
         self.progress.solved += 1
         self._proven = True
-        if task.stored:  # answer as the store will when the run is resumed
-            answer = self.store.find(self._fingerprint, task.design, request.frequencies) or answer
+        if pending.stored:  # answer as the store will when the run is resumed
+            answer = self.store.find(self._fingerprint, pending.design, request.frequencies) or answer
             return request.fault(answer.s) or answer
         return answer
 
-    def _follow_up(self, task: _Task, fault: Fault, ledger: Ledger, trial: Request | None) -> list[_Task]:
+    def _follow_up(self, pending: _Pending, fault: Fault, ledger: Ledger, trial: Request | None) -> list[_Pending]:
         """What to solve next because of a failure."""
-        request, extra = task.request, task.request.specifications is None
+        request, extra = pending.request, pending.request.specifications is None
         if fault.kind == "machine":
             raise RunError(fault.cause)
-        if task.attempts < self._retries and not extra:
-            return [replace(task, attempts=task.attempts + 1)]
-        if task.index is not None:
+        if pending.attempts < self._retries and not extra:
+            return [replace(pending, attempts=pending.attempts + 1)]
+        if pending.index is not None:
             record = fault.cause, fault.log + fault.trace
-            self.store.add_failure(ledger.signature, self._fingerprint, task.design, request.frequencies, *record)
-            self._count_failure(request, task.design, *record, ledger)
+            self.store.add_failure(ledger.signature, self._fingerprint, pending.design, request.frequencies, *record)
+            self._count_failure(request, pending.design, *record, ledger)
         if self._proven or extra:
             return []
-        self._early.append((task, fault))
-        if task.index is None or trial is None:
+        self._early.append((pending, fault))
+        if pending.index is None or trial is None:
             self.require_success(ledger)
         elif len(self._early) == FAILURES_AT_START:
-            return [_Task(None, trial, design_text(trial.parameters), trial.frequencies, stored=False)]
+            return [_Pending(None, trial, design_text(trial.parameters), trial.frequencies, stored=False)]
         return []
 
     def _count_failure(self, request: Request, design: str, cause: str, log: str, ledger: Ledger) -> None:
@@ -226,8 +254,8 @@ class Dispatcher:
             return
         # Once the model is mended, these designs deserve another try.
         self.store.forget_failures(ledger.signature)
-        task, fault = self._early[-1]
-        raise as_error(fault, task.request.parameters)
+        pending, fault = self._early[-1]
+        raise as_error(fault, pending.request.parameters)
 
 
 def as_error(fault: Fault, parameters: dict[str, float]) -> FemyieldError:

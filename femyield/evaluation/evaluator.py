@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 from femyield.evaluation.dispatch import Dispatcher, Request
+from femyield.problem.capabilities import Differentiable, Reducible, Reduction, UnavailableError
 from femyield.problem.model import Cost, Solution
 from femyield.problem.parameters import ParameterSpace
 from femyield.problem.specifications.checks import Checks
@@ -47,6 +49,7 @@ class Evaluator:
         self._budget = math.inf if budget is None else budget
         self._horizon = dispatcher.store.horizon(signature) if share else 0
         self._trial = Request.at_checks(space.design(space.nominal), checks)
+        self._reduction: Reduction | None = None
         self._single: dict[int | None, tuple[Checks, np.ndarray, Request]] = {}
 
     @property
@@ -73,13 +76,51 @@ class Evaluator:
                 values[row, columns] = picked
         return values
 
+    def _answers(self, requests: Iterable[Request], count: int) -> Iterator[tuple[int, Solution]]:
+        """Solve; a reduction that looks on sees the solutions in the order of the requests, whichever ends first."""
+        if (reduction := self._reduction) is None:
+            return self._dispatcher.solve(requests, count, self.ledger, self._trial)
+        taught = [each._replace(task=reduction.teaching()) for each in requests]
+        answers = sorted(dict(self._dispatcher.solve(taught, count, self.ledger, self._trial)).items())
+        for index, solution in answers:
+            reduction.observe(taught[index].frequencies, solution)
+        return iter(answers)
+
+    @property
+    def reducible(self) -> bool:
+        return isinstance(self._dispatcher.model, Reducible)
+
+    @contextmanager
+    def reduced(self, designs: np.ndarray) -> Iterator[Reduction]:
+        assert isinstance(self._dispatcher.model, Reducible)
+        self._reduction = self._dispatcher.model.reduction(designs, self.checks.grid)
+        try:
+            yield self._reduction
+        finally:
+            self._reduction = None
+
+    def derivatives(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        model, price = self._dispatcher.model, len(self.checks.grid) if self.cost == "frequency" else 1
+        if not isinstance(model, Differentiable):
+            raise UnavailableError("only a model with a geometry has them")
+        if price > self.remaining:
+            raise UnavailableError(f"they take {price} evaluations, which is beyond the budget")
+        self.spent += price
+        request = self._trial._replace(
+            parameters=self._space.design(design), task=model.differentiating(self._space.names)
+        )
+        for _, solution in self._dispatcher.solve([request], 1, self.ledger):
+            if np.isfinite(solution.arrays["slopes"]).all():
+                return solution.s, solution.arrays["slopes"]
+        raise UnavailableError("the mesh cannot follow the parameters there")
+
     def _solve_single(self, asked: list[Key]) -> Iterator[Found]:
         """Solve each design at one frequency."""
         for point in {point for _, point in asked if point is not None} - self._single.keys():
             own = self.checks.at_frequency(point)
             self._single[point] = own, np.flatnonzero(self.checks.at == point), self._request_at(point)
         requests = (self._single[point][2]._replace(parameters=self._space.design(design)) for design, point in asked)
-        for index, solution in self._dispatcher.solve(requests, len(asked), self.ledger, self._trial):
+        for index, solution in self._answers(requests, len(asked)):
             own, columns, _ = self._single[asked[index][1]]
             yield asked[index], columns, own.pick(solution.s)
 
@@ -91,7 +132,7 @@ class Evaluator:
     def _solve_whole(self, asked: list[Key], checks: Checks) -> Iterator[Found]:
         """Solve each design at every frequency, and again on a finer grid while its sweep is too rough."""
         requests = (Request.at_checks(self._space.design(design), checks) for design, _ in asked)
-        answers = self._dispatcher.solve(requests, len(asked), self.ledger, self._trial)
+        answers = self._answers(requests, len(asked))
         rough, ports = [], checks.ports
         while batch := [(index, each.s[:, :ports, :ports]) for index, each in islice(answers, SWEEPS_AT_ONCE)]:
             indices, s = np.array([index for index, _ in batch]), np.array([s for _, s in batch])

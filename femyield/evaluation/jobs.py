@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
+from femyield.problem.capabilities import Task
 from femyield.problem.model import Solution
 
 
@@ -14,6 +15,10 @@ class Job(NamedTuple):
     parameters: dict[str, float]
     frequencies: np.ndarray
     threads: int = 1
+    task: Task | None = None
+    """What to do in place of the model's `solve`."""
+    patience: float = 1.0
+    """Multiplies the timeout, which the user chose for a plain solve on the starting mesh."""
 
 
 @dataclass(frozen=True)

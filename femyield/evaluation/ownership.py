@@ -18,6 +18,7 @@ from femyield.support.errors import InputError, RunError
 from femyield.support.files import has_locks, make_folder
 
 STORE = "evaluations.sqlite"
+CACHE = "cache"
 OUTPUTS = ("result.json", "samples.csv", "report.html")
 
 

@@ -28,8 +28,16 @@ class Progress:
         self._stop = threading.Event()
         self._live: Live | None = None
 
-    def stage(self, name: str) -> None:
+    def stage(self, name: str, announce: bool = False) -> None:
+        """Begin a stage. One that is announced gets a line of its own, however short it is."""
         self._stage, self.decided, self.samples = name, 0, 0
+        if announce:
+            self.say(self.line())
+
+    def say(self, text: str) -> None:
+        """Show a line that stays."""
+        if self._shown:
+            print("".join(char if char.isprintable() else " " for char in text), file=sys.stderr, flush=True)
 
     def remark(self, text: str) -> None:
         self._remark = text

@@ -116,7 +116,7 @@ class Worker:
 
     def solve(self, model: bytes, job: Job) -> Outcome:
         """`model` is the pickled model, and the same in every call."""
-        timeout = self._settings.timeout
+        timeout = self._settings.timeout and self._settings.timeout * job.patience
         with self._busy:
             with self._starting:
                 if self._closed:

@@ -13,6 +13,9 @@ from femyield.fem.quantities import Quantity
 from femyield.problem.model import Cost
 from femyield.support.keys import Record
 
+MAX_UNKNOWNS = 600_000
+"""In a solid, a sweep then takes minutes."""
+
 
 @dataclass(frozen=True, repr=False)
 class Material:
@@ -53,6 +56,8 @@ class FemSettings:
     refine: float = 1.0
     """Divides every cell size."""
     solver: Literal["auto", "pardiso", "superlu"] = "auto"
+    max_unknowns: int = MAX_UNKNOWNS
+    """Where refinement ends. The starting mesh may have more."""
     sweep_tolerance: float = 1e-6
     """The error in S that the fast sweep may leave; 0 solves every frequency in full."""
 

@@ -86,7 +86,9 @@ class MeshSolver:
 
     def system(self, mesh: Mesh, media: Media) -> System:
         coefficients = vars(self.equation.coefficients(mesh, media))
-        return System(**coefficients, equation=self.equation, pattern=self.assembler.pattern, terms=self._terms(mesh))
+        return System(
+            **coefficients, equation=self.equation, pattern=self.assembler.pattern, assemble=lambda: self._terms(mesh)
+        )
 
     def solve(
         self, mesh: Mesh, parameters: Mapping[str, float], frequencies: np.ndarray

@@ -6,8 +6,9 @@ to A, which stays sparse, symmetric, and real where nothing is lossy.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -95,7 +96,12 @@ class System(Coefficients):
 
     equation: Equation
     pattern: Pattern
-    terms: list[Symmetric]
+    assemble: Callable[[], list[Symmetric]]
+
+    @cached_property
+    def terms(self) -> list[Symmetric]:
+        """The limit at 0 Hz needs none of them."""
+        return self.assemble()
 
     @property
     def rows(self) -> np.ndarray:

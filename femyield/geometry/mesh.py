@@ -128,6 +128,10 @@ class Mesh:
         """All that shapes the cells, as rows: the points, then the bubbles' weights."""
         return np.vstack([self.points, self.bulge.reshape(-1, 3)])
 
+    def bends(self, nominal: Mesh) -> bool:
+        """Whether an edge or a face is clearly curved that is straight in the mesh which this was morphed from."""
+        return bool(np.abs(self.bulge[~nominal.bent[: len(self.bulge)]]).max(initial=0) > 1e-7 * self.size)
+
     def determinants(self) -> np.ndarray:
         """Six times each straight cell's volume, with the sign of its orientation."""
         corners = self.points[self.topology.cells]

@@ -73,7 +73,7 @@ class Subdivision:
         points = np.zeros((new.vertices, 3))
         points[new.cells] = self._corners @ coarse.points[old.cells[self._parents]]
         bulge = np.zeros((len(new.edges) + len(new.faces), *coarse.bulge.shape[1:]))
-        curved = np.flatnonzero(coarse.bent[old.cell_entities].any(axis=1)[self._parents])
+        curved = np.flatnonzero(coarse.bent[old.cell_entities[self._parents]].any(axis=1))
 
         def placed(entities: np.ndarray, local: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             """The vertices, edges or faces in curved cells, and where some barycentric points of each lie."""

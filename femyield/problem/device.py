@@ -22,8 +22,19 @@ class Part:
 
 @dataclass(frozen=True)
 class MeshAccuracy:
-    """The estimated error that the mesh leaves in |S| at each check, found at the nominal design."""
+    """What the mesh leaves open: the exact margin of each check is the solved one, plus `shift`, ± `error`."""
 
     unknowns: int
-    refined_unknowns: int
     error: np.ndarray
+    shift: np.ndarray | float = 0.0
+    passes: np.ndarray | None = None
+    """For each pass of the refinement: its unknowns, its highest order, and the largest change in the nominal S."""
+    wanted_range: float = 1.0
+    """The widest range on the yield that the study accepts."""
+    obstacle: str | None = None
+    """What ended the refinement early, if anything did."""
+
+    @property
+    def largest(self) -> float:
+        """The bound on any margin's error."""
+        return float(np.max(np.abs(self.shift) + self.error))

@@ -28,7 +28,11 @@ def _answer(result: Result) -> Iterator[tuple[str, str]]:
     if result.unresolved and not result.rare:
         bounds = f"from {between(*result.bounds)}"
         figure = f"unknown, {bounds}" if math.isnan(result.yield_) else f"{bounds}: {figure}, as a best guess"
-    yield "Yield", f"{figure}  (95 % interval {between(*result.interval, decimals)})"
+    if unconverged := wording.unconverged(result):
+        yield "Yield", f"{figure}, {unconverged}"
+        yield "Sampling", f"95 % interval {between(*result.interval, decimals)}"
+    else:
+        yield "Yield", f"{figure}  (95 % interval {between(*result.interval, decimals)})"
     if result.rare:
         yield "Failures", wording.failures(result.rare)
         for mode in result.rare.modes:
@@ -78,12 +82,10 @@ def _doubts(result: Result) -> Iterator[tuple[str, str]]:
     if unseen := wording.blind_spot(result):
         yield "Blind spot", unseen
     if result.mesh_error and (effect := result.mesh_effect):
-        error = f"error in |S| up to {result.mesh_error.error.max():.1e} with {result.mesh_error.unknowns:,} unknowns"
-        if effect.samples:
-            near = f"{count(effect.samples, 'sample')} within it of a limit"
-            yield "Mesh", f"{error}; {near}, so the yield could be {between(*effect.bounds)}"
-        else:
-            yield "Mesh", f"{error}; no sample lies within it of a limit"
+        leaves = f"the yield could be {between(*effect.bounds)}" if effect.samples else "no verdict is at risk"
+        yield "Mesh", f"{leaves}: {wording.mesh(result.mesh_error, effect)}"
+    elif result.parts and not result.mesh_error:
+        yield "Mesh", "the starting mesh, whose error is not known and can move the yield of a filter by tens of points"
 
 
 def _trust(trust: Trust) -> str:

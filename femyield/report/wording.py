@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from femyield.problem.device import MeshAccuracy
 from femyield.problem.estimate import DecidedBy, RareFailures, Trust
 from femyield.problem.intervals import Z95
 from femyield.problem.specifications.limit import Limit
@@ -14,7 +15,7 @@ from femyield.problem.units import HERTZ
 from femyield.report.findings import Findings
 from femyield.results.analysis.sensitivity import Tightening
 from femyield.results.analysis.yield_slopes import Measured
-from femyield.results.record import Result
+from femyield.results.record import MeshEffect, Result
 
 _SPACE = "\N{NO-BREAK SPACE}"
 _PLAIN = str.maketrans({_SPACE: " ", "−": "-", "≤": "<=", "≥": ">=", "…": "to", "σ": "sigma", "°": " deg"})
@@ -214,6 +215,25 @@ def change(slope: Measured, step: float, rare: RareFailures) -> str:
     return f"{with_error(relative)}{_SPACE}%"
 
 
+def mesh(accuracy: MeshAccuracy, effect: MeshEffect) -> str:
+    """Say how fine the mesh is, and how many verdicts its error could turn."""
+    text = f"{accuracy.unknowns:,} unknowns"
+    if accuracy.passes is not None and len(accuracy.passes) > 1:
+        _, order, change = accuracy.passes[-1]
+        text += f" of order up to {order:.0f} after {len(accuracy.passes)} passes, the last of which moved S by {change:.1e}"
+    return f"{text}; {count(effect.samples, 'sample')} within its error of a limit"
+
+
+def unconverged(result: Result) -> str | None:
+    """Say that the mesh leaves the yield too wide a range, and what would help; None if it does not."""
+    if result.converged or not (result.mesh_error and result.mesh_effect):
+        return None
+    cause = (
+        result.mesh_error.obstacle or "the sample lies closer to its limits than foreseen: lower estimator.mesh_range"
+    )
+    return f"not converged: it could be {between(*result.mesh_effect.bounds)}. Refinement ended because {cause}"
+
+
 def doubts(result: Result) -> list[Doubt]:
     """Sampling, the surrogate, the mesh and what has no verdict, each kept apart from the others."""
     samples = len(result.samples)
@@ -232,14 +252,16 @@ def doubts(result: Result) -> list[Doubt]:
             Doubt("Blind spot", f"up to {_rough(result.blind_spot or 0)}", f"{unseen[0].upper()}{unseen[1:]}.")
         )
     if (effect := result.mesh_effect) and result.mesh_error:
-        lie = "lies" if effect.samples == 1 else "lie"
-        detail = (
-            f"{count(effect.samples, 'sample')} {lie} within the mesh's error of a limit. That error is up to "
-            f"{number(result.mesh_error.error.max(), 2)} in |S|, by a finer mesh at the nominal design."
-        )
+        detail = f"{mesh(result.mesh_error, effect)}."
         found.append(Doubt("Mesh", between(*effect.bounds) if effect.samples else "no verdict at risk", detail))
     elif result.parts:
-        found.append(Doubt("Mesh", "not measured", "The command “femyield verify” shows how far a finer mesh moves S."))
+        found.append(
+            Doubt(
+                "Mesh",
+                "not measured",
+                "This is the starting mesh, which can move the yield of a filter by tens of points.",
+            )
+        )
     if result.unresolved:
         found.append(Doubt("No verdict", between(*result.bounds), f"The bounds that hold, as {_causes(result)}."))
     return found

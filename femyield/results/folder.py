@@ -82,7 +82,14 @@ def summary(result: Result) -> dict[str, Any]:
         "run": asdict(result.provenance),
     }
     if mesh and effect:
-        content["mesh"] = {"unknowns": mesh.unknowns, "error": mesh.error.max(), **asdict(effect)}
+        passes = None if mesh.passes is None else mesh.passes[:, 0].astype(int)
+        content["mesh"] = {
+            "unknowns": mesh.unknowns,
+            "error": mesh.largest,
+            **asdict(effect),
+            "converged": result.converged,
+            "passes": passes,
+        }
     if rare := result.rare:
         modes = [
             {

@@ -228,16 +228,23 @@ class Result:
         """How far the mesh could move the yield, if its error is known."""
         if self.mesh_error is None or math.isnan(self.yield_):
             return None
-        estimate, error = self.estimate, self.mesh_error.error
-        worst, best = (estimate.margin + sign * error[estimate.critical] for sign in (-1, 1))
+        estimate, mesh = self.estimate, self.mesh_error
+        low, high = mesh.shift - mesh.error, mesh.shift + mesh.error
+        worst, best = (estimate.margin + end[estimate.critical] for end in (low, high))
         # Where all checks are known, one with a larger error may matter more than the critical one.
         rows, margins = estimate.curves.samples, self.checks.margin(estimate.curves.values)
-        worst[rows] = np.fmin(worst[rows], np.fmin.reduce(margins - error, axis=1))
-        best[rows] = np.fmin(best[rows], np.fmin.reduce(margins + error, axis=1))
+        worst[rows] = np.fmin(worst[rows], np.fmin.reduce(margins + low, axis=1))
+        best[rows] = np.fmin(best[rows], np.fmin.reduce(margins + high, axis=1))
         lost = int(np.sum(self.judged & self.accepted & (worst < 0)))
         won = int(np.sum(self.judged & ~self.accepted & (best >= 0)))
         count = max(int(self.judged.sum()), 1)
         return MeshEffect(lost + won, (max(self.yield_ - lost / count, 0.0), min(self.yield_ + won / count, 1.0)))
+
+    @property
+    def converged(self) -> bool:
+        """False if the mesh leaves a wider range on the yield than the study accepts."""
+        mesh, effect = self.mesh_error, self.mesh_effect
+        return mesh is None or effect is None or effect.bounds[1] - effect.bounds[0] <= mesh.wanted_range + 1e-12
 
     @property
     def warnings(self) -> tuple[str, ...]:

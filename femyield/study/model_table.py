@@ -27,7 +27,17 @@ from femyield.support.errors import InputError
 
 _COMMON = {"cost", "timeout", "retries", "pairs"}
 _KEYS = {
-    "geometry": {"ports", "materials", "boundaries", "order", "mesh_size", "refine", "solver", "sweep_tolerance"},
+    "geometry": {
+        "ports",
+        "materials",
+        "boundaries",
+        "order",
+        "mesh_size",
+        "refine",
+        "solver",
+        "sweep_tolerance",
+        "max_unknowns",
+    },
     "python": {"files"},
     "command": {"files", "template", "output", "impedance"},
 }

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import fields
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -35,3 +36,13 @@ class Record:
 
     def __repr__(self) -> str:
         return self._text
+
+
+def stated(value: Any) -> Any:
+    """Return nested settings as plain values with no class's name, and without the fields that have their default."""
+    if is_dataclass(value):
+        given = ((each, getattr(value, each.name)) for each in fields(value))
+        return {each.name: stated(its) for each, its in given if its is not each.default and its != each.default}
+    if isinstance(value, Mapping):
+        return {key: stated(each) for key, each in value.items()}
+    return [stated(each) for each in value] if isinstance(value, tuple | list) else str(value)

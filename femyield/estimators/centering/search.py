@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -82,14 +82,34 @@ def center(
 
     allowance.grant(1.0)
     moved = space.moved(nominal)
-    fresh = moved.draw(settings.sample_size, seed_for("confirmation", settings.seed), settings.sampling)
+    fresh = confirmation_sample(moved, settings)
     after = decide(search.learner, moved, fresh, settings)
+    return CentredDesign(moved, nominal, before, samples, after, fresh, oracle.spent, remarks(before, after, warnings))
+
+
+def best_means(
+    oracle: Oracle, space: ParameterSpace, ranges: Mapping[str, tuple[float, float]], settings: EstimatorSettings
+) -> dict[str, float]:
+    """Search the ranges alone, for a caller that finds both yields another way."""
+    search = _Search(oracle, space, ranges, settings)
+    search.learner.solves.solve(space.nominal[None])
+    for _ in range(2):  # a second survey makes up for the solves that a first yield would have left
+        search.survey()
+    return search.means(search.refine(search.search_globally()))
+
+
+def confirmation_sample(moved: ParameterSpace, settings: EstimatorSettings) -> np.ndarray:
+    return moved.draw(settings.sample_size, seed_for("confirmation", settings.seed), settings.sampling)
+
+
+def remarks(before: Estimate, after: Estimate, warnings: Sequence[str]) -> tuple[str, ...]:
+    """Return the search's warnings, and one more if it has gained nothing."""
     lowest, highest = before.accepted & ~before.unresolved, after.accepted | after.unresolved
     if not highest.any():
-        warnings.append("No design that passes was found within the ranges: widen them, or relax a limit.")
-    elif highest.mean() < lowest.mean() and not warnings:
-        warnings.append("The search found nothing better than the start within the ranges.")
-    return CentredDesign(moved, nominal, before, samples, after, fresh, oracle.spent, tuple(warnings))
+        return (*warnings, "No design that passes was found within the ranges: widen them, or relax a limit.")
+    if highest.mean() < lowest.mean() and not warnings:
+        return ("The search found nothing better than the start within the ranges.",)
+    return tuple(warnings)
 
 
 class _Allowance:

@@ -12,6 +12,7 @@ from femyield.estimators.common.solves import Solves
 from femyield.estimators.common.trust import audit
 from femyield.estimators.common.verdicts import Verdicts
 from femyield.estimators.settings import EstimatorSettings
+from femyield.problem.capabilities import SolverOracle, UnavailableError
 from femyield.problem.estimate import DecidedBy, Estimate
 from femyield.problem.model import Oracle
 from femyield.problem.parameters import ParameterSpace
@@ -32,18 +33,11 @@ class _Plane:
 def linearization(
     oracle: Oracle, space: ParameterSpace, samples: np.ndarray, settings: EstimatorSettings, training: np.ndarray | None
 ) -> Estimate:
-    """Interpolate S through the nominal design and one step (δ_p) along each parameter."""
+    """Interpolate S through the nominal design and one step (δ_p) along each parameter, or take its derivatives."""
     verdicts, solves = Verdicts(oracle, len(samples)), Solves(oracle, samples.shape[1])
-    steps = 0.1 * space.scales if settings.step is None else np.full(len(space.names), settings.step)
-    nodes = np.vstack([space.nominal, space.nominal + np.diag(steps)])
-    if (needed := len(nodes) * solves.price) > oracle.remaining:
-        raise InputError(f"the linearisation needs {needed} evaluations", key="estimator.max_evaluations")
-    values = solves.solve(nodes)
-    if np.isnan(values).any():
-        raise RunError("a solve that the linearisation needs has failed; try another step, or another method")
+    plane = _by_derivatives(oracle, space) if settings.step == 0 else _by_steps(solves, space, settings.step)
     verdicts.end_offline()
 
-    plane = _Plane(space.nominal, values[0], (values[1:] - values[0]) / np.where(steps > 0, steps, 1)[:, None])
     for rows, calls in calls_in_chunks(plane, solves, samples):
         calls.record(verdicts, rows, DecidedBy.LINEARIZATION)
     verdicts.warnings.append(
@@ -54,3 +48,27 @@ def linearization(
     if len(found.rows) and not found.corrected:
         verdicts.warnings.append(f"The audit confirmed the {len(found.rows)} closest verdicts.")
     return verdicts.estimate(blind_spot=blind_spot(samples, solves))
+
+
+def _by_steps(solves: Solves, space: ParameterSpace, step: float | None) -> _Plane:
+    steps = 0.1 * space.scales if step is None else np.full(len(space.names), step)
+    nodes = np.vstack([space.nominal, space.nominal + np.diag(steps)])
+    if (needed := len(nodes) * solves.price) > solves.oracle.remaining:
+        raise InputError(f"the linearisation needs {needed} evaluations", key="estimator.max_evaluations")
+    values = solves.solve(nodes)
+    if np.isnan(values).any():
+        raise RunError("a solve that the linearisation needs has failed; try another step, or another method")
+    return _Plane(space.nominal, values[0], (values[1:] - values[0]) / np.where(steps > 0, steps, 1)[:, None])
+
+
+def _by_derivatives(oracle: Oracle, space: ParameterSpace) -> _Plane:
+    try:
+        if not isinstance(oracle, SolverOracle):
+            raise UnavailableError("the model has none")
+        s, slopes = oracle.derivatives(space.nominal)
+    except UnavailableError as reason:
+        raise InputError(f"0 asks for derivatives, but {reason}", key="estimator.step") from None
+    # A check need not be linear in S, so it is differenced on the plane of S, over a step too short to curve.
+    steps = 1e-5 * space.scales
+    value, beside = oracle.checks.pick(s), oracle.checks.pick(s + slopes * steps[:, None, None, None])
+    return _Plane(space.nominal, value, (beside - value) / steps[:, None])

@@ -6,16 +6,50 @@ K + k²M stands in for A, and no sign is kept, so that errors cannot hide by can
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.sparse import csc_array
 
 from femyield.fem.discretization.integrals import Integral
 from femyield.fem.discretization.space import Space
 from femyield.fem.media import Media
-from femyield.fem.mesh_solver import MeshSolver
+from femyield.fem.mesh_solver import MeshSolver, Swept
+from femyield.fem.reduction.galerkin import for_reported
 from femyield.fem.system import Equation
 from femyield.geometry.mesh import Mesh
 from femyield.support.parallel import in_parallel
+
+FREQUENCIES = 6
+"""The most at which the error is estimated."""
+
+
+def harm(
+    solver: MeshSolver,
+    mesh: Mesh,
+    parameters: Mapping[str, float],
+    frequencies: np.ndarray,
+    swept: Swept,
+    weights: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the estimated error of each entry of S, and each cell's share of their sum with these weights.
+
+    It is estimated at the frequencies that carry the weight, and interpolated between them.
+    """
+    total = np.cumsum(weights.sum(axis=(1, 2)) * np.where(frequencies > 0, 1, 1e-9) + 1e-300)
+    quantiles = np.searchsorted(total, (np.arange(FREQUENCIES) + 0.5) / FREQUENCIES * total[-1])
+    chosen = np.arange(len(total)) if len(total) <= FREQUENCIES and frequencies[0] > 0 else np.unique(quantiles)
+    fields = []
+    for index in chosen.tolist():
+        if swept.fields and not swept.low[index]:
+            fields.append(swept.fields.basis @ swept.fields.coordinates[index - swept.low.sum()])
+        else:
+            fields += solver.fields(mesh, solver.media(parameters, frequencies[[index]]))
+    roots = np.sqrt(cell_errors(solver, mesh, solver.media(parameters, frequencies[chosen]), np.stack(fields, axis=1)))
+    roots = for_reported(roots, weights.shape[1])
+    between = np.array([np.interp(frequencies, frequencies[chosen], unit) for unit in np.eye(len(chosen))])
+    errors = np.einsum("sf,sij->fij", between, np.einsum("csi,csj->sij", roots, roots))
+    return errors, np.einsum("csi,sij,csj->c", roots, np.tensordot(between, weights, 1), roots, optimize=True)
 
 
 def cell_errors(solver: MeshSolver, mesh: Mesh, media: Media, fields: np.ndarray) -> np.ndarray:
@@ -52,7 +86,7 @@ def cell_errors(solver: MeshSolver, mesh: Mesh, media: Media, fields: np.ndarray
     for term, weights in zip(equation.terms, coefficients.weights.T, strict=True):
         for touched, images, entries in in_parallel(applied, term.integrals(richer)):
             residual[touched] -= weights[:, None] * images
-            diagonal[touched] += np.outer(entries, np.abs(weights))
+            diagonal[touched] += np.abs(np.outer(entries, weights))
 
     new = np.flatnonzero(~old)
     errors = np.abs(residual[new]) ** 2 / (2 * media.k * diagonal[new])[..., None]

@@ -14,8 +14,8 @@ from femyield.support.keys import array_digest, digest
 
 LAYER = 0.3
 """Towards a singular edge, a cell is cut at this share of its width. It stays as long as it was along the edge."""
-SINGULAR_ORDER = 4
-"""From this order on, a cell at a singular edge gains more from being cut than from a higher order."""
+TOP_ORDER = HIGHEST_ORDER + 1
+"""Up to here a higher order gains more for its unknowns than a cut does, even at a singular edge."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ def refine(mesh: Mesh, space: Space, splits: np.ndarray, marked: np.ndarray) -> 
     """Raise the order of the marked cells, or split them. `splits` are those that made `mesh`."""
     topology, orders = mesh.topology, space.cell_orders.copy()
     at_singular = space.singular_vertices[topology.cells[marked]].any(axis=1)
-    cut = orders[marked] >= np.where(at_singular, SINGULAR_ORDER, HIGHEST_ORDER)
+    cut = orders[marked] >= TOP_ORDER
     orders[marked[~cut]] += 1
 
     lengths = np.linalg.norm(np.diff(mesh.points[topology.edges], axis=1)[:, 0], axis=1)
@@ -55,4 +55,5 @@ def refine(mesh: Mesh, space: Space, splits: np.ndarray, marked: np.ndarray) -> 
     edges = edges[np.argsort(-np.round(lengths[edges] / mesh.size, 9), kind="stable")]  # long ones first: better shapes
     shares = 0.5 + (0.5 - LAYER) * np.diff(singular_ends[edges].astype(int), axis=1)
     more = np.column_stack([topology.edges[edges], shares])
-    return Refinement(np.vstack([splits, more]), orders[split(topology.cells, more, topology.vertices)[1]])
+    parents = split(topology.cells, more, topology.vertices)[1]
+    return Refinement(np.vstack([splits, more]), orders[parents])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,13 @@ class Term:
     numbers: np.ndarray
     tensor: np.ndarray | None = None
     """T, real and symmetric: (3, 3), or one for each cell or face. None is the identity."""
+
+    def definite(self) -> Term:
+        """Return the term with its tensor's eigenvalues made positive, so that it measures an energy."""
+        if self.tensor is None:
+            return self
+        values, axes = np.linalg.eigh(self.tensor)
+        return replace(self, tensor=(axes * np.abs(values)[..., None, :]) @ axes.swapaxes(-1, -2))
 
     def integrals(self, space: Space) -> list[Integral]:
         return [self.over(part) for part in space.simplices(self.dimension, self.numbers)]

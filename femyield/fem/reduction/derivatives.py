@@ -53,4 +53,4 @@ def changes_of_s(equation: Equation, fields: Fields, design: Design, neighbours:
         of_loads = (unit - s) @ (other.loads - own.loads).swapaxes(1, 2) @ at_ports
         change = (of_loads + of_loads.swapaxes(1, 2)) / 2 - of_matrix / (2j * own.k[:, None, None])
         changes.append(referred(s + change, other.referral) - referred(s, own.referral))
-    return np.array(changes).reshape(len(neighbours), *s.shape)
+    return np.array(changes)

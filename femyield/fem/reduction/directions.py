@@ -16,27 +16,40 @@ from femyield.fem.discretization.integrals import Integral
 from femyield.fem.reduction.galerkin import principal
 from femyield.geometry.mesh import Mesh
 
-TOLERANCE = 3e-6
-"""The root mean square of the metrics' relative error that may be left."""
-BATCH = 8
-"""Designs that are looked at together. The search ends with a batch that holds nothing new."""
+TOLERANCE = 1.2e-5
+"""The error in S that a term's missing directions may leave."""
+FAINT = 0.01
+"""Each cell counts as if it held at least this share of the mean cell's energy, for the fields of other designs."""
 
 
 class Directions:
-    """The directions of one term. `designs` yields the `Mesh.nodes` of as many designs as are needed."""
+    """The directions of one term.
 
-    def __init__(self, integrals: list[Integral], nominal: Mesh, designs: Iterable[np.ndarray]) -> None:
+    `batches` yields the `Mesh.nodes` of a few designs at a time, until a batch holds nothing new. `energies` has, for
+    each integral, the change in S that scaling each simplex's matrix by 2 would make.
+    """
+
+    def __init__(
+        self, integrals: list[Integral], nominal: Mesh, batches: Iterable[np.ndarray], energies: list[np.ndarray]
+    ) -> None:
         self.integrals = integrals
         rows = [integral.nodes(nominal) for integral in integrals]
         own = [integral.metrics(nominal) for integral in integrals]
-        scales = [np.broadcast_to(np.linalg.norm(each, axis=1, keepdims=True) + 1e-300, each.shape) for each in own]
-        scale = np.concatenate(scales, axis=None) * np.sqrt(sum(map(len, own)))
+        # By Cauchy and Schwarz, the length of a change of the metrics over `scale` bounds the change in S.
+        total, count = sum(each.sum() for each in energies) + 1e-100, sum(map(len, own))
+        scales = (
+            np.repeat(
+                np.linalg.norm(each, axis=1) / np.sqrt(total * (energy + FAINT * total / count)) + 1e-200, each.shape[1]
+            )
+            for each, energy in zip(own, energies, strict=True)
+        )
+        scale = np.concatenate(list(scales))
 
         def relative(nodes: np.ndarray) -> np.ndarray:
-            metrics = [integral.metrics_of(nodes[its]) for integral, its in zip(integrals, rows, strict=True)]
-            return np.concatenate(metrics, axis=None) / scale
+            metrics = (integral.metrics_of(nodes[:, its]) for integral, its in zip(integrals, rows, strict=True))
+            return np.hstack([each.reshape(len(nodes), -1) for each in metrics]) / scale
 
-        basis = _span(relative(nominal.nodes), map(relative, designs))
+        basis = _span(relative(nominal.nodes[None]), map(relative, batches))
         starts = np.cumsum([0] + [each.size for each in own])
         self.metrics = [
             (basis[:, start:end] * scale[start:end]).reshape(len(basis), *each.shape)
@@ -67,17 +80,19 @@ class Directions:
         return np.hstack([each.reshape(len(nodes), -1) for each in metrics]) @ self._fit
 
 
-def _span(first: np.ndarray, others: Iterable[np.ndarray]) -> np.ndarray:
-    """Return orthonormal rows that span these vectors to within `TOLERANCE`."""
-    basis, batch = first[None] / np.linalg.norm(first), []
-    for vector in others:
-        batch.append(vector)
-        if len(batch) == BATCH:
-            rest, batch = np.array(batch), []
-            for _ in range(2):
-                rest -= rest @ basis.T @ basis
-            values, mixes = principal(rest @ rest.T, TOLERANCE * np.sqrt(BATCH))
-            if not len(values):
-                break
-            basis = np.vstack([basis, (mixes / values).T @ rest])
-    return basis
+def _span(first: np.ndarray, batches: Iterable[np.ndarray]) -> np.ndarray:
+    """Return orthonormal rows: that of `first`, and as few more as span the batches' rows to within `TOLERANCE`."""
+    basis, seen = first / np.linalg.norm(first), []
+    for rest in batches:
+        known = rest @ basis.T
+        rest -= known @ basis
+        rest -= rest @ basis.T @ basis  # again, for what rounding has left
+        values, mixes = principal(rest @ rest.T, TOLERANCE)
+        basis = np.vstack([basis, (mixes / values).T @ rest])
+        seen.append(np.hstack([known, mixes * values])[:, 1:])
+        if np.sum(values**2) < len(rest) * (2 * TOLERANCE) ** 2:
+            break
+    coordinates = np.vstack([np.pad(each, ((0, 0), (0, len(basis) - 1 - each.shape[1]))) for each in seen])
+    _, values, turn = np.linalg.svd(coordinates, full_matrices=False)
+    left_out = np.sqrt(np.cumsum(values[::-1] ** 2)[::-1] / len(coordinates))
+    return np.vstack([basis[:1], turn[left_out > TOLERANCE] @ basis[1:]])

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
+from femyield.fem.discretization.integrals import Integral
 from femyield.fem.reduction.directions import Directions
 from femyield.fem.reduction.polynomial import Polynomial, interpolate
 from femyield.fem.system import Coefficients, Equation
@@ -24,8 +25,8 @@ COEFFICIENT_TOLERANCE = 2e-7
 """The relative error in the weights, the loads and the referral."""
 SHORTFALL = 1000
 """A polynomial that misses its tolerance by this factor shows a kink or a jump, and is of no use."""
-MOST_DESIGNS = 240
-"""For the search for directions."""
+MOST_DESIGNS, BATCH = 300, 8
+"""For the search for directions: in all, and at once."""
 WATCHED_CELLS = 24
 """The cells that come nearest to collapsing tell which designs the mesh cannot follow."""
 
@@ -45,19 +46,19 @@ class Family:
         mesh_at: Callable[[np.ndarray], Mesh],
         coefficients_at: Callable[[np.ndarray, Mesh], Coefficients],
     ) -> None:
-        self.equation, self._nominal = equation, nominal
+        self.equation, self.nominal = equation, nominal
         vertices = nominal.topology.vertices
         self._live = np.flatnonzero(np.append(np.ones(vertices), np.repeat(nominal.bent[: len(nominal.bulge)], NODES)))
         """The rows of `Mesh.nodes` that can move."""
 
         def shifts(design: np.ndarray) -> np.ndarray:
             mesh = mesh_at(design)
-            if (mesh.bent & ~nominal.bent).any():
+            if mesh.bends(nominal):
                 raise MorphError("a straight edge bends")
             return (mesh.nodes - nominal.nodes)[self._live]
 
         self._shifts = _fitted(
-            shifts, designs, lambda values: NODE_TOLERANCE * np.abs(values).max() + 1e-12 * nominal.size
+            shifts, designs, lambda values: NODE_TOLERANCE * np.abs(values).max() + 3e-9 * nominal.size
         )
         self.own = own = coefficients_at(self._shifts.centre, self._mesh(self._shifts.centre))
         parts = own.weights, own.loads, own.referral
@@ -76,17 +77,32 @@ class Family:
             for start, part in zip(starts, parts, strict=False)
         )
 
-        some = designs[:MOST_DESIGNS]
-        self.directions = list(
-            in_parallel(
-                lambda term: Directions(term.integrals(equation.space), nominal, self._nodes(some)), equation.terms
-            )
-        )
-        self._probes = [self._at(each.nodes) for each in self.directions]
+        self._some = some = designs[:MOST_DESIGNS]
         self._determinants = nominal.determinants()
-        ratios = np.min([self._mesh(design).determinants() / self._determinants for design in some[:32]], axis=0)
+        ratios = np.min(
+            [self._mesh(design).determinants() / self._determinants for design in some[:WATCHED_CELLS]], axis=0
+        )
         self._watched = np.argsort(ratios)[:WATCHED_CELLS]
         self._corners = self._at(nominal.topology.cells[self._watched])
+
+    def find_directions(self, fields: np.ndarray) -> None:
+        """Find each term's `directions`, as finely as suits fields whose squares sum to those of a unit wave's."""
+        space, padded = self.equation.space, np.pad(fields, ((0, 1), (0, 0)))
+        batches = np.array_split(self._some, -(-len(self._some) // BATCH))
+
+        def energy(integral: Integral) -> np.ndarray:
+            x = padded[space.unknown[integral.part.functions]]
+            return np.abs(np.einsum("cfv,cfv->c", x, integral.matrices(integral.metrics(self.nominal)) @ x))
+
+        def directions(index: int) -> Directions:
+            integrals = self.equation.terms[index].integrals(space)
+            weight = np.abs(self.own.weights[-1, index]) / (2 * self.own.k[-1])
+            return Directions(
+                integrals, self.nominal, map(self._nodes, batches), [weight * energy(each) for each in integrals]
+            )
+
+        self.directions = list(in_parallel(directions, range(len(self.equation.terms))))
+        self._probes = [self._at(each.nodes) for each in self.directions]
 
     def direction_weights(self, designs: np.ndarray) -> list[np.ndarray]:
         """Return for each term the weights of its directions, (designs, directions)."""
@@ -103,18 +119,20 @@ class Family:
         """Return the polynomial of some rows of `Mesh.nodes`."""
         places = np.searchsorted(self._live, rows).clip(max=len(self._live) - 1)
         coefficients = self._shifts.coefficients[:, places] * (self._live[places] == rows)[..., None]
-        coefficients[0] += self._nominal.nodes[rows]
+        coefficients[0] += self.nominal.nodes[rows]
         return self._shifts.mapped(lambda _: coefficients)
 
-    def _nodes(self, designs: np.ndarray) -> Iterator[np.ndarray]:
-        for design in designs:
-            nodes = self._nominal.nodes.copy()
-            nodes[self._live] += self._shifts(design[None])[0]
-            yield nodes
+    def _nodes(self, designs: np.ndarray) -> np.ndarray:
+        """Return the designs' `Mesh.nodes`; only their points, if no cell is curved."""
+        nominal = self.nominal.nodes if self.nominal.bent.any() else self.nominal.points
+        nodes = np.repeat(nominal[None], len(designs), axis=0)
+        nodes[:, self._live] += self._shifts(designs)
+        return nodes
 
     def _mesh(self, design: np.ndarray) -> Mesh:
-        points, bulge = np.split(next(self._nodes(design[None])), [self._nominal.topology.vertices])
-        return self._nominal.moved(points, bulge.reshape(self._nominal.bulge.shape))
+        nominal = self.nominal
+        points, bulge = np.split(self._nodes(design[None])[0], [nominal.topology.vertices])
+        return nominal.moved(points, bulge.reshape(nominal.bulge.shape) if len(bulge) else nominal.bulge)
 
 
 def _fitted(

@@ -26,6 +26,12 @@ class Fields:
     """(unknowns, size), real, and orthogonal in energy. A column is as long as its share in the fields."""
     coordinates: np.ndarray
     """(frequencies, size, ports)."""
+    strengths: np.ndarray
+    """The columns' lengths in energy, descending."""
+
+    def strongest(self, share: float) -> np.ndarray:
+        """Return the columns of the basis that have more than this share of the first one's length."""
+        return self.basis[:, self.strengths > share * self.strengths[0]]
 
 
 def solve_projected(
@@ -62,6 +68,11 @@ def project(integral: Integral, space: Space, metrics: np.ndarray, left: np.ndar
             images = integral.matrices(weights) @ after
             total += before.reshape(some.size, -1).T @ images.reshape(sets, some.size, -1)
     return total
+
+
+def for_reported(errors: np.ndarray, ports: int) -> np.ndarray:
+    """Return the errors of the first ports' fields, (..., ports), with those of the modes that S leaves out added."""
+    return np.sqrt(errors[..., :ports] ** 2 + (errors[..., ports:] ** 2).sum(axis=-1, keepdims=True))
 
 
 def principal(gram: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:

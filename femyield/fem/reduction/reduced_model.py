@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
 
+from femyield.fem.discretization.assembly import Assembler, Symmetric
 from femyield.fem.ports.network import referred
 from femyield.fem.reduction.family import Family
-from femyield.fem.reduction.galerkin import PIECE, principal, project, solve_projected
+from femyield.fem.reduction.galerkin import PIECE, for_reported, principal, project, solve_projected
 from femyield.support.parallel import in_parallel
 
-TRUNCATION = 3e-4
+TRUNCATION = 2e-4
 """A direction of the fields with less than this share of them is left out. The error in S is about its square."""
 COLUMNS = 32
 """Of the basis, projected at once."""
@@ -23,11 +23,14 @@ TAIL = 0.2
 
 
 class ReducedModel:
-    """`energy` is the upper triangle of K + k²M, in whose norm the basis is orthonormal."""
+    """Its basis is orthonormal in the nominal design's energy, K + k²M."""
 
-    def __init__(self, family: Family, energy: csr_array, pilots: np.ndarray) -> None:
-        self._family, self._energy, self._pilots = family, energy, pilots[:PILOTS]
-        self._basis = np.empty((energy.shape[0], 0))
+    def __init__(self, family: Family, pilots: np.ndarray) -> None:
+        self._family, self._pilots, space = family, pilots[:PILOTS], family.equation.space
+        terms = Assembler(space, [term.definite() for term in family.equation.terms]).assemble(family.nominal)
+        halves = [abs(weight) * term.half for weight, term in zip(family.own.weights[-1], terms, strict=True)]
+        self._energy = Symmetric(sum(halves[1:], halves[0]), slice(None))
+        self._basis = np.empty((space.size, 0))
         self._terms = [np.empty((len(directions), 0, 0)) for directions in family.directions]
         self._largest = 0.0
 
@@ -37,13 +40,8 @@ class ReducedModel:
 
     def extend(self, fields: Sequence[np.ndarray]) -> None:
         """Add what the basis lacks of some designs' `Fields.basis`."""
-        old, energy, diagonal = self.size, self._energy, self._energy.diagonal()[:, None]
-        vectors = np.hstack(fields, dtype=float)
-        images = np.hstack(
-            list(
-                in_parallel(lambda x: energy @ x + energy.T @ x - diagonal * x, (each.astype(float) for each in fields))
-            )
-        )
+        old, vectors = self.size, np.hstack(fields, dtype=float)
+        images = np.hstack(list(in_parallel(lambda each: self._energy @ each.astype(float), fields)))
         self._largest = max(self._largest, np.sqrt(np.einsum("ij,ij->j", vectors, images).max()))
         known = self._basis.T @ images
         values, mixes = principal(vectors.T @ images - known.T @ known, TRUNCATION * self._largest)
@@ -68,7 +66,7 @@ class ReducedModel:
             term[:, start:end, :start] = term[:, :start, start:end].swapaxes(1, 2)
 
     def _sort(self) -> None:
-        """Turn the basis so that its first vectors carry the most of the pilots' fields, and any first few will serve."""
+        """Turn the basis so that its first vectors carry the most of the pilots' fields: any first few will serve."""
         pieces = in_parallel(lambda designs: self._solve(designs, self.size)[1], self._pieces(self._pilots, self.size))
         turn = np.linalg.eigh(sum(np.einsum("dfap,dfbp->ab", y, y.conj(), optimize=True).real for y in pieces))[1][
             :, ::-1
@@ -87,8 +85,9 @@ class ReducedModel:
         def piece(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             s, y = self._solve(some, size)
             tail = np.linalg.norm(y[:, :, int((1 - TAIL) * size) :], axis=2) / np.sqrt(2 * family.own.k)[:, None]
-            error = np.where(family.reaches(some)[:, None, None, None], tail[..., None] * tail[..., None, :], np.inf)
-            return referred(s, family.referral(some)), error
+            s = referred(s, family.referral(some))
+            tail = for_reported(tail, s.shape[-1])
+            return s, np.where(family.reaches(some)[:, None, None, None], tail[..., None] * tail[..., None, :], np.inf)
 
         s, error = zip(*in_parallel(piece, self._pieces(designs, size)), strict=True)
         return np.concatenate(s), np.concatenate(error)

@@ -131,9 +131,12 @@ class Projection:
         y = np.concatenate([*self._x.real, *self._x.imag], axis=1)
         span, sizes, _ = np.linalg.svd(y, full_matrices=False)
         span *= sizes
-        gram = span.T @ np.tensordot(np.abs(self._weights[-1]), self._projected, 1) @ span
-        basis = span @ principal(gram, FAINTEST * np.sqrt(np.trace(gram)))[1]
-        return Fields(self.basis.T @ basis, np.linalg.pinv(basis, rcond=1e-13) @ self._x)
+        values, axes = np.linalg.eigh(self._projected)  # an absorbing layer's terms are not definite
+        energies = (axes * np.abs(values)[:, None]) @ axes.swapaxes(1, 2)
+        gram = span.T @ np.tensordot(np.abs(self._weights[-1]), energies, 1) @ span
+        strengths, mixes = principal(gram, FAINTEST * np.sqrt(np.trace(gram)))
+        basis = span @ mixes
+        return Fields(self.basis.T @ basis, np.linalg.pinv(basis, rcond=1e-13) @ self._x, strengths)
 
     def worst(self) -> int:
         """The frequency whose residual is largest, for the size of its load."""

@@ -2,44 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from femyield.fem.adaptivity.refinement import Refinement, marked_cells, refine
 from femyield.fem.fields import write_vtu
 from femyield.fem.inputs import FemSettings
 from femyield.fem.media import Media
 from femyield.fem.mesh_solver import MeshSolver
 from femyield.fem.solvers.memory import memory, require_memory
 from femyield.geometry.builder import Source
-from femyield.geometry.mesh import Mesh
-from femyield.geometry.morphing import MorphError
 from femyield.models.finite_elements.description import parts
+from femyield.models.finite_elements.designs import Designs
 from femyield.models.finite_elements.device_warnings import device_warnings
 from femyield.models.finite_elements.meshes import Meshes
 from femyield.models.finite_elements.parameter_effects import geometry_tails, idle_parameters
-from femyield.problem.device import MeshAccuracy, Part
+from femyield.models.finite_elements.reduction import FemReduction
+from femyield.models.finite_elements.tasks import Differentiating, Examining, Solving
+from femyield.problem.capabilities import Goal, Meshed, Reduction, Task, UnavailableError
+from femyield.problem.device import Part
 from femyield.problem.model import Cost, Solution
 from femyield.problem.parameters import ParameterSpace
-from femyield.problem.specifications.checks import Checks
 from femyield.support.errors import InputError
-from femyield.support.keys import digest
+from femyield.support.keys import digest, stated
+from femyield.support.machine import available_memory
 
 REVISION = 2
 """Raise it with any change to the meshing or the solver that moves S, so that no store gives stale results."""
-REFINEMENT = 1.5
-"""How much finer the cells of `FemModel.refined` are."""
-ERROR_FACTOR = 1 / (1 - REFINEMENT**-2)
-"""A mesh's error over the change on refining it, if the error falls with the square of the cell size."""
-REMESHING_NOISE = 2e-3
+MORE_LEFT = (0.5, 0.7)
+"""Where a pass would not fit, these larger shares of the error are left unrefined in turn."""
 FEWEST_WAVELENGTHS = 3e-3
 
 
-class FemModel:
+class FemModel(Meshed):
     """The mesh is made for the nominal design, and for the highest of `frequencies` (Hz)."""
 
     def __init__(self, settings: FemSettings, space: ParameterSpace, frequencies: np.ndarray) -> None:
@@ -47,10 +48,11 @@ class FemModel:
         self.frequencies = np.unique(frequencies)
         self.nominal = space.design(space.nominal)
         self.source = Source(settings.geometry, settings.function, settings.metres)
-        self._last: tuple[dict[str, float], MeshSolver, Mesh, str | None] | None = None
+        self.refinement: Refinement | None = None
+        self._designs: Designs | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "solver"} | {"_last": None}
+        return vars(self) | {"_designs": None}
 
     @property
     def cost(self) -> Cost:
@@ -60,11 +62,15 @@ class FemModel:
     def ports(self) -> int:
         return self.settings.port_count
 
-    @cached_property
+    @property
     def fingerprint(self) -> str:
+        return digest(self._starting_key, self.refinement.key) if self.refinement else self._starting_key
+
+    @cached_property
+    def _starting_key(self) -> str:
         """The nominal mesh stands for all that went into it, so new tolerances or limits change nothing."""
         mesh = self.meshes.nominal
-        physics = replace(self.settings, geometry=Path(), cost="sweep", solver="auto")
+        physics = stated(replace(self.settings, geometry=Path(), cost="sweep", solver="auto", max_unknowns=1))
         rounded = np.round(mesh.points / mesh.size, 9) + 0.0
         return digest(
             "fem", REVISION, self.source.bundle.digest, physics, mesh.topology.cells.tobytes(), rounded.tobytes()
@@ -83,13 +89,29 @@ class FemModel:
     def meshes(self) -> Meshes:
         return Meshes(self.source, self.settings, self.nominal, self.wavelengths, self._highest)
 
-    @cached_property
+    def designs_on(self, refinement: Refinement | None) -> Designs:
+        """Return the designs on a refinement of the starting mesh. Only the last one asked for is kept."""
+        held = self._designs
+        if held is None or (held.refinement and held.refinement.key) != (refinement and refinement.key):
+            held = self._designs = None  # free its matrices first
+            held = self._designs = Designs(self.meshes, self.settings, self.wavelengths, refinement)
+        return held
+
+    @property
+    def designs(self) -> Designs:
+        return self.designs_on(self.refinement)
+
+    @property
     def solver(self) -> MeshSolver:
-        return MeshSolver(self.meshes.nominal, self.settings, self.wavelengths)
+        return self.designs.solver
 
     @property
     def unknowns(self) -> int:
         return self.solver.space.size
+
+    @property
+    def highest_order(self) -> int:
+        return int(self.solver.space.cell_orders.max())
 
     def memory(self) -> int:
         """The bytes that a process needs to solve this model."""
@@ -98,6 +120,7 @@ class FemModel:
     def prepare(self) -> None:
         """Mesh the nominal design, and raise `InputError` for all that can be found wrong without a solve."""
         require_memory(self.unknowns, self.settings)
+        _ = self.warnings  # found once, and sent to the workers
         for error, fatal in self.idle:
             if fatal:
                 raise error
@@ -127,48 +150,49 @@ class FemModel:
         )
 
     def solve(self, parameters: Mapping[str, float], frequencies: np.ndarray) -> Solution:
-        solver, mesh, remeshed = self._design(parameters)
-        s, ohms = solver.solve(mesh, parameters, np.asarray(frequencies, dtype=float))
-        if remeshed is None:
-            return Solution(s, ohms, notes=self.warnings)
-        note = f"The geometry was meshed again, which adds noise to S, because {remeshed}."
-        return Solution(s, ohms, REMESHING_NOISE, (*self.warnings, note))
+        return self.solving()(self, parameters, np.asarray(frequencies, dtype=float))
 
-    def _design(self, parameters: Mapping[str, float]) -> tuple[MeshSolver, Mesh, str | None]:
-        """A design's solver and mesh, and the reason if it had to be meshed again."""
-        shaping = self.meshes.shaping(parameters)
-        if self._last is None or self._last[0] != shaping:
-            self._last = None
-            try:
-                mesh, solver = self.meshes.morphed(parameters), self.solver
-                if (mesh.bent & ~solver.space.bent).any():  # this design bends what is straight in the nominal one
-                    solver = MeshSolver(mesh, self.settings, self.wavelengths)
-                self._last = shaping, solver, mesh, None
-            except MorphError as reason:
-                mesh = self.meshes.anew(parameters)
-                self._last = shaping, MeshSolver(mesh, self.settings, self.wavelengths), mesh, str(reason)
-        return self._last[1:]
+    def solving(self) -> Task:
+        return Solving(self.refinement)
+
+    def differentiating(self, names: Sequence[str]) -> Task:
+        return Differentiating(self.refinement, tuple(names))
+
+    def examining(self, goal: Goal) -> Task:
+        return Examining(self.refinement, goal)
+
+    def reduction(self, designs: np.ndarray, frequencies: np.ndarray) -> Reduction:
+        return FemReduction(self.designs, self.space, designs, frequencies)
+
+    def finer(self, shares: np.ndarray, left: float) -> Self:
+        _ = self.warnings  # they are the starting mesh's, and go with each copy
+        space, splits = self.solver.space, self.refinement.splits if self.refinement else np.empty((0, 3))
+        for share in (left, *(more for more in MORE_LEFT if more > left)):
+            model = copy(self)
+            model.refinement = refine(
+                self.designs.nominal, space, splits, marked_cells(shares, space.cell_orders, share)
+            )
+            if not (obstacle := model._too_large()):
+                return model
+        raise UnavailableError(obstacle)
+
+    def _too_large(self) -> str | None:
+        halve = "or halve the device by a symmetry wall"
+        if self.unknowns > self.settings.max_unknowns:
+            return f"a finer mesh has {self.unknowns:,} unknowns, more than model.max_unknowns: raise that, {halve}"
+        if (needed := self.memory()) > (free := available_memory()):
+            return f"a finer mesh needs {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free: add memory, {halve}"
+        return None
 
     def write_fields(self, parameters: Mapping[str, float], frequencies: np.ndarray, path: Path) -> None:
-        solver, mesh, _ = self._design(parameters)
-        write_vtu(path, solver, mesh, solver.media(parameters, frequencies))
+        placed = self.designs.place(parameters)
+        write_vtu(path, placed.solver, placed.mesh, placed.solver.media(parameters, frequencies))
 
     def covering(self, frequencies: np.ndarray) -> FemModel:
         """This model, or one with a mesh for higher frequencies if its own would be too coarse for them."""
         if np.max(frequencies) <= 1.1 * self.frequencies[-1]:
             return self
         return FemModel(self.settings, self.space, frequencies)
-
-    def refined(self) -> FemModel:
-        if self.source.meshed:
-            raise InputError(f"{self.source.path.name} is a finished mesh, and cannot be refined", "model.geometry")
-        finer = replace(self.settings, refine=self.settings.refine * REFINEMENT)
-        return FemModel(finer, self.space, self.frequencies)
-
-    def mesh_error(self, coarse: np.ndarray, fine: np.ndarray, checks: Checks, refined_unknowns: int) -> MeshAccuracy:
-        """From the nominal design's S on `checks.grid`, on this mesh and on the refined model's."""
-        change = np.abs(np.abs(checks.pick(fine)) - np.abs(checks.pick(coarse)))
-        return MeshAccuracy(self.unknowns, refined_unknowns, ERROR_FACTOR * change)
 
     def parts(self) -> list[Part]:
         return list(parts(self.solver, self.solver.media(self.nominal, self.frequencies[-1:])))

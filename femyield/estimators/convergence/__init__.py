@@ -1,0 +1,1 @@
+"""Refining a mesh until its error no longer matters."""

@@ -1,0 +1,1 @@
+"""What the default method does on a model that has a cheap version of itself."""

@@ -1,0 +1,134 @@
+"""The paper's hybrid rule on a reduced model: it decides what it can with a margin, and the solver the rest."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from femyield.estimators.common.calls import calls_in_chunks
+from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.trust import audit, summarise
+from femyield.estimators.common.verdicts import Verdicts
+from femyield.estimators.reduced.predictor import LARGEST, ReducedPredictor, outlying_first
+from femyield.estimators.settings import EstimatorSettings
+from femyield.problem.capabilities import SolverOracle, UnavailableError
+from femyield.problem.estimate import DecidedBy, Estimate
+from femyield.problem.parameters import ParameterSpace
+
+SAFETY_FACTOR = 4.5
+FEWEST_DESIGNS = 16
+"""A smaller sample, or budget, does not repay the training."""
+MOST_UNREACHED = 0.01
+"""The share of the sample that may need a mesh of its own. Each such design is solved."""
+TESTS = 2
+"""The fewest solves that test the reduction after it has last learnt."""
+LESSON = 4
+"""With more doubtful samples than this, so many are solved and learnt; fewer are only solved."""
+WATCHED = 2500
+"""Of a larger sample, so many are settled before the rest is predicted."""
+
+
+def repays(oracle: SolverOracle, samples: np.ndarray) -> bool:
+    """Return whether the model has a reduction, and the sample and the budget are large enough to train one."""
+    price = len(oracle.checks.grid) if oracle.cost == "frequency" else 0
+    return oracle.reducible and min(len(samples), oracle.remaining - price) >= FEWEST_DESIGNS
+
+
+def reduced(
+    oracle: SolverOracle,
+    space: ParameterSpace,
+    samples: np.ndarray,
+    settings: EstimatorSettings,
+    training: np.ndarray | None,
+) -> Estimate:
+    """Decide the samples on the model's reduction. Raises `UnavailableError` if it turns out to have none of use."""
+    solves, verdicts, outlying = (
+        Solves(oracle, samples.shape[1]),
+        Verdicts(oracle, len(samples)),
+        outlying_first(samples),
+    )
+    with oracle.reduced(outlying) as reduction:
+        if np.mean(~reduction.reaches(outlying)) > MOST_UNREACHED:
+            raise UnavailableError("many samples need a mesh of their own")
+        predictor = ReducedPredictor(reduction, solves)
+        if training is not None:
+            solves.solve(training)
+        predictor.train(space.nominal, outlying, settings.training_size)
+        verdicts.end_offline()
+        safety_factor = settings.safety_factor if isinstance(settings.safety_factor, int | float) else SAFETY_FACTOR
+        settler = _Settler(predictor, samples, verdicts, safety_factor, max(LESSON, settings.batch_size))
+        settler.settle(np.arange(min(WATCHED, len(samples))))
+        settler.settle(np.arange(WATCHED, len(samples)))
+    found = audit(solves, samples, verdicts, settings.audit)
+    found.mark(verdicts)
+    return verdicts.estimate(
+        summarise(verdicts, np.array(predictor.ratios), safety_factor, found, predictor.scale), blind_spot=0.0
+    )
+
+
+class _Settler:
+    """Predicts, solves and teaches until no sample is in doubt."""
+
+    def __init__(
+        self, predictor: ReducedPredictor, samples: np.ndarray, verdicts: Verdicts, safety_factor: float, lesson: int
+    ) -> None:
+        self.predictor, self.samples, self.verdicts = predictor, samples, verdicts
+        self.safety_factor, self.lesson = safety_factor, lesson
+        self._deciding = np.zeros(len(samples), dtype=int)
+        self._sigma = np.zeros(len(samples))
+        """At the deciding check."""
+        self._tests = 0
+
+    def settle(self, rows: np.ndarray) -> None:
+        verdicts, predictor, oracle = self.verdicts, self.predictor, self.predictor.solves.oracle
+        self._judge(rows, self.safety_factor)
+        while oracle.remaining >= 1:
+            doubtful = np.flatnonzero((verdicts.decided_by == DecidedBy.UNDECIDED) & (self._sigma > 0))
+            if self._negligible(doubtful):
+                self._judge(doubtful, safety_factor=0.0)
+                return
+            teach = np.isfinite(self._sigma[doubtful]).sum() > self.lesson
+            chosen = doubtful[np.argsort(-self._sigma[doubtful], kind="stable")[: self.lesson]]
+            if not teach and self._tests + len(chosen) < TESTS:  # the closest call, and the least known sample
+                predicted = np.flatnonzero(verdicts.decided_by == DecidedBy.SURROGATE)
+                extremes = (
+                    [verdicts.certainty[predicted].argmin(), self._sigma[predicted].argmax()] if len(predicted) else []
+                )
+                chosen = np.union1d(chosen, predicted[extremes])
+            if not len(chosen):
+                return
+            scale = predictor.scale
+            predictor.test(self.samples[chosen], self._deciding[chosen])
+            self._tests += len(chosen)
+            if teach:
+                if predictor.reduction.size > LARGEST:
+                    raise UnavailableError("the fields vary too much over the tolerances")
+                predictor.reduction.learn()
+                self._tests = 0
+            verdicts.certainty *= scale / predictor.scale
+            shaky = (verdicts.certainty < self.safety_factor) & (self._sigma > 0)
+            self._judge(np.union1d(np.flatnonzero(shaky), chosen), self.safety_factor)
+
+    def _negligible(self, doubtful: np.ndarray) -> bool:
+        """Whether a large sample's doubtful verdicts are fewer than its count of accepted ones scatters by.
+
+        Their number grows with the sample, and a solve for each would buy nothing that its interval could show.
+        """
+        count, share = len(self.samples), self.verdicts.accepted.mean()
+        large = count > 2 * WATCHED and self._sigma[-1] > 0
+        return (
+            large
+            and self.lesson < len(doubtful) <= np.sqrt(count * share * (1 - share))
+            and bool(np.isfinite(self._sigma[doubtful]).all())
+        )
+
+    def _judge(self, rows: np.ndarray, safety_factor: float) -> None:
+        for places, calls in calls_in_chunks(self.predictor, self.predictor.solves, self.samples[rows]):
+            calls.record(self.verdicts, rows[places], DecidedBy.SURROGATE, safety_factor)
+            deciding = np.arange(len(places)), calls.deciding
+            with np.errstate(divide="ignore", invalid="ignore"):
+                sigma = np.abs(self.predictor.checks.margin(calls.values)[deciding] / calls.scores[deciding])
+            self._deciding[rows[places]], self._sigma[rows[places]] = (
+                calls.deciding,
+                np.nan_to_num(sigma, nan=np.inf, posinf=np.inf),
+            )
+        self.verdicts.progress()

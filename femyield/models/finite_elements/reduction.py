@@ -1,0 +1,105 @@
+"""The cheap version of a finite-element model: its reduced model, with a bound on the error."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from femyield.fem.reduction.family import Family, NotSmoothError
+from femyield.fem.reduction.reduced_model import ReducedModel
+from femyield.fem.system import Coefficients
+from femyield.geometry.mesh import Mesh
+from femyield.models.finite_elements.designs import Designs
+from femyield.models.finite_elements.tasks import Teaching
+from femyield.problem.capabilities import UnavailableError
+from femyield.problem.model import Solution
+from femyield.problem.parameters import ParameterSpace
+
+FLOOR = 1e-5
+"""The error in S that the interpolation of the system leaves, however good the basis is."""
+GAIN = 4
+"""The error over `ReducedModel.predict`'s figure for it, as measured on filters with a dozen designs solved."""
+ROUGH_SHARE, ROUGH_LEAST = 0.4, 32
+"""The size of a rough prediction's basis: so much of the whole, and at least so many vectors."""
+PILOTS = 64
+"""Designs on which the rough predictions' error is measured against the others'."""
+
+
+class FemReduction:
+    """The `Reduction` of the designs on one mesh. `sample` has the outlying designs first."""
+
+    def __init__(self, designs: Designs, space: ParameterSpace, sample: np.ndarray, frequencies: np.ndarray) -> None:
+        self._designs, self._frequencies, self._pilots = designs, frequencies, sample[:PILOTS]
+        solver, self._nominal = designs.solver, space.design(space.nominal)
+        self._low = solver.is_low(solver.media(self._nominal, frequencies).k)
+        if self._low.all():
+            raise UnavailableError("the device is far smaller than the wavelength")
+
+        def coefficients(design: np.ndarray, mesh: Mesh) -> Coefficients:
+            return solver.equation.coefficients(mesh, solver.media(space.design(design), frequencies[~self._low]))
+
+        def mesh_at(design: np.ndarray) -> Mesh:
+            return designs.morphed(space.design(design), checked=False)
+
+        try:
+            self._family = Family(solver.equation, designs.nominal, sample, mesh_at, coefficients)
+        except NotSmoothError as reason:
+            raise UnavailableError(str(reason)) from None
+        self._fields: list[np.ndarray] = []
+        self._waves = 0
+        """The unit waves that the first design's fields are those of."""
+        self._at_low: list[np.ndarray] = []
+
+    @cached_property
+    def _model(self) -> ReducedModel:
+        """It is first needed once there are fields to say which cells matter."""
+        if not self._fields or not self._at_low:
+            raise UnavailableError("none of its first solves gave fields on the nominal mesh")
+        self._family.find_directions(self._fields[0].astype(float) / np.sqrt(self._waves))
+        return ReducedModel(self._family, self._pilots)
+
+    @property
+    def size(self) -> int:
+        return self._model.size
+
+    def teaching(self) -> Teaching:
+        return Teaching(self._designs.refinement)
+
+    def observe(self, frequencies: np.ndarray, solution: Solution) -> None:
+        if solution.arrays["fields"].size:
+            self._waves = self._waves or len(frequencies) * solution.s.shape[1]
+            self._fields.append(solution.arrays["fields"])
+        if len(frequencies) == len(self._frequencies):
+            self._at_low.append(solution.s[self._low])
+
+    def learn(self) -> None:
+        model = self._model
+        if self._fields:
+            model.extend(self._fields)
+        self._fields = []
+        self._rough = min(max(int(ROUGH_SHARE * self.size), ROUGH_LEAST), self.size)
+        (s, error), (rough, rough_error) = (
+            self._model.predict(self._pilots, size) for size in (self.size, self._rough)
+        )
+        reached = self.reaches(self._pilots)
+        self._typical, self._rough_typical = (np.median(each[reached], axis=0) for each in (error, rough_error))
+        ratios = np.abs(rough - s)[reached] / (rough_error[reached] + self._rough_typical + FLOOR)
+        self._rough_gain = float(np.quantile(ratios.max(axis=(1, 2, 3)), 0.9))
+
+    def reaches(self, designs: np.ndarray) -> np.ndarray:
+        return self._family.reaches(designs)
+
+    def predict(self, designs: np.ndarray, rough: bool) -> tuple[np.ndarray, np.ndarray]:
+        rough = rough and self._rough < self.size
+        found, figure = self._model.predict(designs, self._rough if rough else self.size)
+        s = np.empty((len(designs), len(self._low), *found.shape[2:]), dtype=complex)
+        error = np.empty(s.shape)
+        # The typical figure is added since one design's can be small by chance.
+        if rough:
+            figure = self._rough_gain / GAIN * (figure + self._rough_typical)
+        s[:, ~self._low], error[:, ~self._low] = found, GAIN * (figure + self._typical) + FLOOR
+        # Near 0 Hz a device is mostly its wiring, so S is taken as that of the solved designs, to within their scatter.
+        s[:, self._low] = mean = np.mean(self._at_low, axis=0)
+        error[:, self._low] = np.abs(self._at_low - mean).max(axis=0) + 1e-12 if len(self._at_low) > 2 else 1.0
+        return s, error
