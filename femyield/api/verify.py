@@ -167,6 +167,7 @@ def _against_finer_meshes(study: Study, display: Progress) -> Verification:
         starting, converged = (kind.level(each[closest]) for each in (own, best))
         notes.append(
             f"{spec.quantity} is nearest its limit at {study.checks.frequencies[closest] / study.units.hertz:g} "
-            f"{study.units.frequency}: {starting:.3f} {kind.unit} on the starting mesh, about {converged:.3f} {kind.unit} converged."
+            f"{study.units.frequency}: {starting:.3f} {kind.unit} on the starting mesh, "
+            f"about {converged:.3f} {kind.unit} converged."
         )
     return Verification(f"{study.title}, on finer meshes", tuple(levels), notes=(*model.warnings, *notes))

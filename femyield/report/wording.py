@@ -220,7 +220,7 @@ def mesh(accuracy: MeshAccuracy, effect: MeshEffect) -> str:
     text = f"{accuracy.unknowns:,} unknowns"
     if accuracy.passes is not None and len(accuracy.passes) > 1:
         _, order, change = accuracy.passes[-1]
-        text += f" of order up to {order:.0f} after {len(accuracy.passes)} passes, the last of which moved S by {change:.1e}"
+        text += f" of order up to {order:.0f} after {len(accuracy.passes)} passes; the last moved S by {change:.1e}"
     return f"{text}; {count(effect.samples, 'sample')} within its error of a limit"
 
 
