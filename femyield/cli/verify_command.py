@@ -29,7 +29,7 @@ def verify(
             rate = "" if level.rate is None else f"{level.rate:.1f}"
             row = f"{level.order:5}{level.size:11.2f}{level.unknowns:11,}{change:>13}{level.error:13.1e}{rate:>7}"
             lines.append(row.rstrip())
-        passed = ["Passed: both orders meet their tolerance and their rate."] if study is None and found.passed else []
+        passed = ["Passed: every order meets its tolerance and its rate."] if study is None and found.passed else []
         lines += ["", *found.notes, *passed, *(f"FAILED: {failure}" for failure in found.failures)]
         typer.echo(printable("\n".join(lines)))
     if not found.passed:

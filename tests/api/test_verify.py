@@ -16,17 +16,18 @@ def command(*words):
     return CliRunner().invoke(app, [str(word) for word in words])
 
 
-def test_both_orders_converge_at_their_rates():
+def test_every_order_converges_at_its_rate():
     done = command("verify", "--json")
     found = json.loads(done.stdout)
     assert (done.exit_code, found["passed"]) == (0, True)
-    for order in (1, 2):
+    for order in (1, 2, 3, 4):
         finest = [level for level in found["levels"] if level["order"] == order][-1]
         assert finest["rate"] == pytest.approx(2 * order, abs=0.5)
 
 
 def test_verify_fails_on_a_solver_that_is_slightly_wrong(monkeypatch):
     monkeypatch.setattr(media, "SPEED_OF_LIGHT", 3e8)
+    monkeypatch.setattr("femyield.api.verify.SIZES", {2: (4.0, 2.0)})
     done = command("verify")
     assert done.exit_code == 1
     assert "FAILED: Order 2 leaves an error" in done.stdout

@@ -7,7 +7,6 @@ import skrf
 
 import femyield
 from femyield.api.session import open_session
-from femyield.models.finite_elements.fem_model import FemModel
 from femyield.models.waveguide import waveguide
 
 
@@ -28,7 +27,9 @@ def edit(path, old, new):
 def estimate(path, mesh_check=False):
     study = femyield.load_study(path).with_estimator(method="monte-carlo", samples=4)
     with open_session(study, path.parent / "out", progress=False) as session:
-        return session.estimate(study, mesh_check=mesh_check)
+        if mesh_check:
+            session.converge(study)
+        return session.estimate(study)
 
 
 def test_a_tighter_limit_reuses_the_solves_and_an_edited_geometry_none(path):
@@ -41,27 +42,13 @@ def test_a_tighter_limit_reuses_the_solves_and_an_edited_geometry_none(path):
     assert estimate(path).provenance.reused == 0
 
 
-def test_the_mesh_error_comes_from_a_finer_solve_that_is_not_billed(path):
+def test_the_mesh_s_error_bounds_the_true_one_and_its_passes_are_not_billed(path):
     result = estimate(path, mesh_check=True)
-    model, sweep = femyield.load_study(path).model(), result.nominal_sweep
-    refined = model.refined()
-    coarse, fine = (each.solve(result.nominal, result.checks.grid).s for each in (model, refined))
-    expected = model.mesh_error(coarse, fine, result.checks, refined.unknowns)
-    assert result.mesh_error.error == pytest.approx(expected.error, rel=1e-3)
-    assert (result.mesh_error.unknowns, result.mesh_error.refined_unknowns) == (model.unknowns, refined.unknowns)
-    assert sweep.s[[0, -1]] == pytest.approx(coarse, abs=1e-5)
+    checks, sweep, mesh = result.checks, result.nominal_sweep, result.mesh_error
+    solved, exact = (checks.margin(checks.pick(s)) for s in (sweep.s[[0, -1]], waveguide(result.nominal, checks.grid)))
+    assert (np.abs(exact - solved - mesh.shift) < mesh.error).all() and mesh.largest < 2e-3
     assert (len(sweep.frequencies), result.evaluations.total) == (201, estimate(path).evaluations.total)
     assert {part.name for part in result.parts} >= {"in", "out", "inlay"}
-
-
-def test_a_mesh_that_cannot_be_refined_gives_a_note(path, monkeypatch):
-    def refuse(_):
-        raise femyield.InputError("it is a finished mesh")
-
-    monkeypatch.setattr(FemModel, "refined", refuse)
-    result = estimate(path, mesh_check=True)
-    assert result.mesh_error is None
-    assert any("finished mesh" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(

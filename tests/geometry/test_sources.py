@@ -38,9 +38,7 @@ def assert_is_a_stripline(folder, path, names=("lower", "upper", "strip", "in", 
     "options", [{}, {"MshFileVersion": 2.2}, {"MshFileVersion": 2.2, "Binary": 1}, {"SaveAll": 1}, {"ElementOrder": 2}]
 )
 def test_a_gmsh_mesh_keeps_its_inner_strip(tmp_path, options):
-    model = assert_is_a_stripline(tmp_path, export(tmp_path / "line.msh", "strip.geo", **options))
-    with pytest.raises(InputError, match="finished mesh"):
-        model.refined()
+    assert_is_a_stripline(tmp_path, export(tmp_path / "line.msh", "strip.geo", **options))
 
 
 def test_a_mesh_that_only_meshio_reads_has_regions_by_number(tmp_path):

@@ -45,7 +45,7 @@ def full(make_result, make_box):
         names=AWKWARD,
         parameter_units={AWKWARD[0]: "<i>$m$"},
         parts=make_box(AWKWARD[1]),
-        mesh_error=MeshAccuracy(1000, 3000, np.full(5, 0.005)),
+        mesh_error=MeshAccuracy(1000, np.full(5, 0.005)),
         notes=("<img src=x>",),
         provenance=Provenance("femyield run '<b>.toml'", study_text="</pre><script>", settings={"seed": 0}),
         centering=Centering({AWKWARD[0]: 3.5}, {AWKWARD[0]: (3, 5)}, 0.1, (0.08, 0.12), 5, "new.toml", np.ones((3, 5))),

@@ -53,7 +53,7 @@ def test_the_mesh_can_turn_only_verdicts_within_its_error():
         [0.05, 0.05, 0.105],  # could be won
         [0.102, 0.05, 0.105],  # fails at 1 GHz whatever the mesh
     ]
-    mesh = MeshAccuracy(10, 20, np.array([1e-3, 1e-3, 1e-2]))
+    mesh = MeshAccuracy(10, np.array([1e-3, 1e-3, 1e-2]))
     effect = result_of(rows, mesh_error=mesh).mesh_effect
     assert (effect.samples, effect.bounds) == (3, pytest.approx((0.2, 0.8)))
     without_curves = result_of([rows[0], rows[1], rows[3]], kept=1, mesh_error=mesh).mesh_effect

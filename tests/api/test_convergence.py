@@ -1,0 +1,89 @@
+"""A run that starts on a poor mesh ends with the device's yield, as the closed form gives it."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import femyield
+from femyield.api.session import open_session
+from femyield.cli.main import app
+from femyield.models.waveguide import waveguide
+
+
+@pytest.fixture
+def path(tmp_path):
+    """The built-in waveguide, with a limit that half of the devices miss, on a dozen cells of order 1."""
+    path = femyield.new("waveguide", tmp_path)
+    text = path.read_text().replace("points = 11", "points = 3").replace("max_db = -24", "max_db = -27")
+    text = text.replace('cost = "frequency"', "order = 1\nmesh_size = 14").replace("refine = 1.4", "")
+    path.write_text(text.replace("[parameters]", "[parameters]\nheight = 6"))
+    return path
+
+
+def exact(result):
+    s = np.array([waveguide(result.space.design(row), result.checks.grid) for row in result.samples])
+    return (result.checks.margin(result.checks.pick(s)) >= 0).all(axis=1)
+
+
+def estimate(path, converge=True, **settings):
+    study = femyield.load_study(path).with_estimator(**{"samples": 1000} | settings)
+    with open_session(study, path.parent / "out", progress=False) as session:
+        if converge:
+            session.converge(study)
+        return session.estimate(study)
+
+
+def solves(path):
+    with closing(sqlite3.connect(path.parent / "out/evaluations.sqlite")) as store:
+        return store.execute("SELECT count(*) FROM solves").fetchone()[0]
+
+
+def test_the_range_holds_the_exact_yield_and_a_second_run_repeats_no_pass(path):
+    result = estimate(path)
+    truth, (low, high) = exact(result), result.mesh_effect.bounds
+    assert result.converged and len(result.mesh_error.passes) > 2
+    assert low <= truth.mean() <= high <= low + 0.05
+    assert np.sum(result.accepted != truth) <= 10
+
+    made, again = solves(path), estimate(path)
+    assert solves(path) == made and np.array_equal(again.accepted, result.accepted)
+    assert again.provenance.reused == again.evaluations.total == result.evaluations.total
+
+    coarse = estimate(path, converge=False)
+    assert coarse.mesh_effect is None and np.sum(coarse.accepted != truth) > 100
+
+
+def test_a_limit_on_the_unknowns_is_named_in_the_first_line(path):
+    path.write_text(path.read_text().replace("[model]", "[model]\nmax_unknowns = 150"))
+    done = CliRunner().invoke(app, ["run", str(path), "--samples", "200", "--out", str(path.parent / "out")])
+    first = done.stdout.splitlines()[2]
+    assert first.startswith("Yield") and "not converged" in first and "model.max_unknowns" in first
+    mesh = json.loads((path.parent / "out/result.json").read_text())["mesh"]
+    truth = exact(femyield.load_result(path.parent / "out")).mean()
+    assert not mesh["converged"] and mesh["unknowns"] <= 150 and mesh["bounds"][0] <= truth <= mesh["bounds"][1]
+    assert "The yield is not converged" in (path.parent / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
+def test_solve_refines_until_s_is_within_the_tolerance(path, tolerance):
+    design = {"length": 11, "offset": 4, "p3": 0.5, "p4": 0.7}
+    network = femyield.solve(path, design, [7.5e9], tolerance=tolerance, progress=False)
+    assert np.abs(network.s - waveguide(design, network.f)).max() < tolerance
+
+
+def test_solve_warns_if_it_cannot_reach_the_tolerance(path):
+    path.write_text(path.read_text().replace("[model]", "[model]\nmax_unknowns = 150"))
+    with pytest.warns(femyield.ModelWarning, match="not converged.*max_unknowns"):
+        femyield.solve(path, tolerance=1e-4, progress=False)
+
+
+def test_centring_on_the_finite_element_model_reaches_the_yield_that_it_states(path):
+    result = femyield.center(path, samples=400, out=path.parent / "out", progress=False)
+    low, high = result.mesh_effect.bounds
+    assert low <= exact(result).mean() <= high
+    assert result.yield_ > result.centering.start_yield + 0.2
+    assert result.evaluations.total < 80

@@ -1,0 +1,59 @@
+"""Split cells fill the same space, meet face to face, and keep their regions and their curved faces."""
+
+import numpy as np
+import pytest
+from device import VACUUM, prepared
+
+from femyield.fem.adaptivity.refinement import TOP_ORDER, Refinement, refine
+from femyield.fem.discretization.integrals import frames
+from femyield.fem.discretization.reference import reference
+from femyield.fem.discretization.space import Space
+
+
+def volume(mesh, cells):
+    tables, topology = reference(3, 4, 0), mesh.topology
+    nodes = mesh.nodes[topology.nodes(topology.cells[cells], topology.cell_entities[cells])]
+    return np.abs(frames(mesh.tangents(nodes, tables.at))[2] @ tables.weights).sum()
+
+
+def cut(model, refinement, choose):
+    """Split some cells, as if they had reached the highest order, and leave all cells at order 2."""
+    designs = model.designs_on(refinement)
+    mesh, solver = designs.nominal, designs.solver
+    space = Space(mesh, TOP_ORDER, solver.layout.electric, solver.space.singular)
+    found = refine(mesh, space, refinement.splits if refinement else np.empty((0, 3)), choose(space))
+    return Refinement(found.splits, np.full(len(found.orders), 2))
+
+
+def test_curved_cells_split_twice_still_follow_each_design(tmp_path):
+    materials = {"air": VACUUM, "bead": {"eps_r": 4}}
+    model = prepared(tmp_path, "bead.geo", [8], materials, {"inner": 1.52, "bead": 4}, refine=0.5)
+    random, refinement = np.random.default_rng(0), None
+    for _ in range(2):
+        refinement = cut(model, refinement, lambda space: random.choice(len(space.cell_orders), 60, replace=False))
+    design = {"inner": 1.6, "bead": 4.2}
+    coarse, fine = model.meshes.morphed(design), model.designs_on(refinement).morphed(design)
+    assert len(fine.topology.cells) > len(coarse.topology.cells) + 300
+    assert fine.distortion().min() > 0
+    for name, cells in coarse.volumes.items():
+        assert volume(fine, fine.volumes[name]) == pytest.approx(volume(coarse, cells), rel=1e-9)
+    # A face that did not meet its neighbour would count as outer, and add to the surface.
+    areas = [np.linalg.norm(each.normals(np.flatnonzero(each.topology.outer)), axis=1).sum() for each in (fine, coarse)]
+    assert areas[0] == pytest.approx(areas[1], rel=5e-3)
+
+
+def test_cells_at_a_strip_s_edge_are_cut_along_it_and_lessen_the_error(tmp_path):
+    model = prepared(
+        tmp_path, "strip.geo", [3], {"lower": VACUUM, "upper": VACUUM}, boundaries={"strip": "pec"}, refine=0.6
+    )
+    refinement = cut(
+        model, None, lambda space: np.flatnonzero(space.singular_vertices[space.topology.cells].any(axis=1))
+    )
+    errors, segments = [], []
+    for designs in (model.designs_on(None), model.designs_on(refinement)):
+        ohms = designs.solver.equation.coefficients(
+            designs.nominal, designs.solver.media({}, model.frequencies)
+        ).impedances
+        errors.append(abs(ohms[0, 0] - 79.0365))  # Cohn's formula
+        segments.append(len(designs.solver.space.singular))
+    assert segments[0] == segments[1] and errors[1] < errors[0] / 2
