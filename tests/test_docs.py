@@ -24,7 +24,7 @@ from femyield.estimators.settings import EstimatorSettings
 from femyield.study.schema import StudyTable, explain
 
 ROOT = Path(__file__).parents[1]
-PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^(<!-- not run: [^\n]+ -->\n+)?( *)```(\w*)\n(.*?)^\2```$", re.MULTILINE | re.DOTALL)
 FILE_NAME = re.compile(r"(?:#|//|!) ([\w./-]+\.\w+)\n")
 LEFT_OUT = re.compile(r"(\w+=\S+ )*(pip|git|sudo|apt-get|\./start (test|install)|\S*python (-m pip|benchmarks/))")
@@ -97,7 +97,7 @@ def test_the_links_of_a_page_lead_somewhere(page):
 
 
 def test_the_reference_names_every_option():
-    page = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
     for name, command in typer.main.get_command(app).commands.items():
         section = page.partition(f"\n## {name}\n")[2].partition("\n## ")[0]
         options = [option for parameter in command.params for option in parameter.opts if option.startswith("--")]
@@ -106,7 +106,7 @@ def test_the_reference_names_every_option():
 
 
 def test_the_reference_names_every_key():
-    page = (ROOT / "docs/study-file.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/study-file.md").read_text(encoding="utf-8")
     tables = StudyTable.__base__.__subclasses__()
     keys = {key for table in tables for key in table.model_fields} | vars(EstimatorSettings()).keys()
     assert [key for key in sorted(keys) if not re.search(rf"`[\[\w.]*\b{key}\]*`", page)] == []
