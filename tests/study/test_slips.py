@@ -101,3 +101,9 @@ def test_summary_rows_without_a_known_label_are_named(tmp_path, rows, line):
     (tmp_path / "parts.csv").write_text(PARTS + rows, encoding="utf-8")
     with pytest.raises(InputError, match=f"line {line}: holds the mean of the rows above"):
         read_samples(tmp_path / "parts.csv", loaded(tmp_path).space)
+
+
+@pytest.mark.parametrize("name", ["pi", "j", "c0", "eps0", "mu0"])
+def test_a_parameter_comes_before_the_constant_of_its_name(tmp_path, name):
+    path = slab.study(tmp_path, slab.drawing(6), {name: {"mean": 2.5, "std": 0.1}}, eps=name)
+    assert slab.solve(path, **{name: 2.7}) == (pytest.approx(slab.exact(6, 2.7), abs=1e-4), "")
