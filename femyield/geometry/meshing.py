@@ -24,7 +24,6 @@ from femyield.geometry.sizing import (
     set_sizes,
 )
 from femyield.geometry.splitting import split_in_gmsh
-from femyield.geometry.wedges import singular_edges
 from femyield.support.errors import InputError
 
 OPTIONS = {
@@ -69,7 +68,7 @@ def generate(gmsh: Any, sizes: Sizes, conducting: Callable[[Mesh], np.ndarray]) 
     rounded = round_sizes(gmsh, sizes, size)
     set_sizes(gmsh, replace(sizes, largest=max(sizes.largest, size / 12), regions={}), rounded, {}, 1.0)
     draft, number = _draft(gmsh, sizes)
-    curves = curve_sizes(gmsh, draft, number, singular_edges(draft, conducting(draft)), sizes.largest)
+    curves = curve_sizes(gmsh, draft, number, conducting(draft), sizes.largest)
     sizes.guard(_cubes(draft, sizes))
     set_sizes(gmsh, sizes, rounded, curves, 1 / sizes.refine)
 

@@ -11,6 +11,7 @@ import numpy as np
 from femyield.geometry.gmsh_access import KEY
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.reading import elements, groups
+from femyield.geometry.wedges import singular_edges
 from femyield.support.errors import InputError
 
 CELLS_PER_CIRCLE = 14
@@ -124,8 +125,9 @@ def round_sizes(gmsh: Any, sizes: Sizes, diagonal: float) -> dict[tuple[int, int
     return found
 
 
-def curve_sizes(gmsh: Any, mesh: Mesh, number: np.ndarray, singular: np.ndarray, largest: float) -> dict[int, float]:
-    """Return the cell size along each singular curve, from a draft mesh with its singular edges."""
+def curve_sizes(gmsh: Any, mesh: Mesh, number: np.ndarray, conducting: np.ndarray, largest: float) -> dict[int, float]:
+    """Return the cell size along each singular curve, from a draft mesh and its faces of metal."""
+    topology, singular = mesh.topology, singular_edges(mesh, conducting)
     parts = {
         (dimension, tag): number[elements(gmsh, dimension, tag)[:, : dimension + 1]]
         for dimension, tag in gmsh.model.getEntities(1) + gmsh.model.getEntities(2)
@@ -134,7 +136,7 @@ def curve_sizes(gmsh: Any, mesh: Mesh, number: np.ndarray, singular: np.ndarray,
     tags = [
         tag
         for (dimension, tag), rows in parts.items()
-        if dimension == 1 and np.isin(mesh.topology.find_edges(rows), singular).any()
+        if dimension == 1 and np.isin(topology.find_edges(rows), singular).any()
     ]
     floor = sum(_length(gmsh, tag) for tag in tags) / EDGE_CELLS
     # A segment is a triangle with a corner repeated.
@@ -152,20 +154,13 @@ def curve_sizes(gmsh: Any, mesh: Mesh, number: np.ndarray, singular: np.ndarray,
         return float(np.median([_distances(point, corners[near & ~touching]).min(initial=reach) for point in samples]))
 
     gaps = {tag: clearance(tag, [tag]) for tag in tags}
-    solid = _edges_of_solid_metal(mesh, {tag: parts[1, tag] for tag in tags})
+    # Two faces of metal meet at the edge of a solid, and only one ends at the edge of a sheet.
+    faces_at = np.bincount(topology.face_edges[conducting].ravel(), minlength=len(topology.edges))
+    solid = [tag for tag in tags if faces_at[topology.find_edges(parts[1, tag][0])] > 1]
     for tag, (thickness, twin) in _twins(gmsh, {tag: mesh.points[parts[1, tag]] for tag in solid}).items():
         if thickness < THIN * (gap := min(clearance(tag, [tag, twin]), clearance(twin, [tag, twin]))):
             gaps[tag] = gap
     return {tag: min(max(EDGE_SIZE * gap, floor), largest / 2) for tag, gap in gaps.items()}
-
-
-def _edges_of_solid_metal(mesh: Mesh, segments: Mapping[int, np.ndarray]) -> list[int]:
-    """Return the curves that the field wraps by over half a turn, but not by a whole one as it does a sheet's edge."""
-    topology = mesh.topology
-    firsts = {tag: int(topology.find_edges(rows[0])) for tag, rows in segments.items()}
-    cells, local = np.nonzero(np.isin(topology.cell_edges, list(firsts.values())))
-    angles = np.bincount(topology.cell_edges[cells, local], mesh.dihedral(cells, local), len(topology.edges))
-    return [tag for tag, edge in firsts.items() if 1.1 * np.pi < angles[edge] < 1.9 * np.pi]
 
 
 def _twins(gmsh: Any, segments: Mapping[int, np.ndarray]) -> dict[int, tuple[float, int]]:

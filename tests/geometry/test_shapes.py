@@ -66,22 +66,26 @@ Physical Volume("air") = {3}; Physical Surface("in") = {3}; Physical Surface("ou
 STRIPLINE = """SetFactory("OpenCASCADE");
 Box(1) = {0, -2, 0, 4, 4, 1};
 STRIP
-Physical Volume("air") = Volume{:};
+all() = Volume{:}; Physical Volume("air") = all(#all() - 1);
 Physical Surface("in") = Surface In BoundingBox{-0.1, -9, -9, 0.1, 9, 9};
 Physical Surface("out") = Surface In BoundingBox{3.9, -9, -9, 4.1, 9, 9};
 """
 THIN = """Rectangle(9) = {0, -0.4, 0.5, 4, 0.8}; Physical Surface("strip") = {9};
 BooleanFragments{ Volume{1}; Delete; }{ Surface{9}; Delete; }"""
 THICK = "Box(2) = {0, -0.4, 0.4825, 4, 0.8, 0.035}; BooleanDifference{ Volume{1}; Delete; }{ Volume{2}; Delete; }"
+COPPER = """Box(2) = {0, -0.4, 0.4825, 4, 0.8, 0.035}; BooleanFragments{ Volume{:}; Delete; }{}
+Physical Volume("copper") = {2};"""
 
 
 def test_a_strip_s_real_thickness_costs_little_and_lowers_its_impedance(tmp_path):
-    def line(strip, **keys):
+    def line(strip, metals=None, **keys):
         (tmp_path / "line.geo").write_text(STRIPLINE.replace("STRIP", strip))
-        return prepared(tmp_path, tmp_path / "line.geo", [3], {"air": VACUUM}, **keys)
+        return prepared(tmp_path, tmp_path / "line.geo", [3], {"air": VACUUM} | (metals or {}), **keys)
 
     thick = line(THICK)
-    assert thick.unknowns < 2 * line(THIN, boundaries={"strip": "pec"}).unknowns
+    most = 2 * line(THIN, boundaries={"strip": "pec"}).unknowns
+    assert thick.unknowns < most
+    assert line(COPPER, {"copper": {"conductivity": 5.8e7}}).unknowns < most
     # Cohn's formula for a wide strip, with the fringing capacitance of a thick edge.
     x = 1 / (1 - 0.035)
     fringe = (2 * x * np.log(x + 1) - (x - 1) * np.log(x**2 - 1)) / np.pi
