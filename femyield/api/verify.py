@@ -10,7 +10,7 @@ import numpy as np
 
 from femyield.api.one_design import convergence_here
 from femyield.estimators.convergence.aims import Tolerance, YieldRange
-from femyield.estimators.convergence.passes import rate
+from femyield.estimators.convergence.passes import remainder
 from femyield.evaluation.progress import Progress
 from femyield.models.finite_elements.fem_model import FemModel
 from femyield.models.waveguide import waveguide
@@ -150,8 +150,8 @@ def _against_finer_meshes(study: Study, display: Progress) -> Verification:
             break
         cells.append(len(convergence.model.designs.nominal.topology.cells))
 
-    left = rate(passes, aim.weights(passes[-1].s, passes[-1].slopes))
-    limit = passes[-1].s + left / (1 - left) * (passes[-1].s - passes[-2].s)
+    left = remainder(passes, aim.weights(passes[-1].s, passes[-1].slopes))
+    limit = passes[-1].s + left * (passes[-1].s - passes[-2].s)
     levels: list[Level] = []
     for count, each, before in zip(cells, passes, [None, *passes], strict=False):
         error, slope, change = float(np.abs(each.s - limit).max()), None, None

@@ -36,7 +36,7 @@ def from_text(folder, text, parameters, **keys):
 
 
 def volume(mesh):
-    tables = reference(3, 4, 0)
+    tables = reference(3, 4, (0, 0, 0, 0))
     nodes = mesh.nodes[mesh.topology.nodes(mesh.topology.cells, mesh.topology.cell_entities)]
     jacobians = frames(mesh.tangents(nodes, tables.at))[2]
     return np.abs(jacobians @ tables.weights).sum()

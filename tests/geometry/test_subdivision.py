@@ -11,7 +11,7 @@ from femyield.fem.discretization.space import Space
 
 
 def volume(mesh, cells):
-    tables, topology = reference(3, 4, 0), mesh.topology
+    tables, topology = reference(3, 4, (0, 0, 0, 0)), mesh.topology
     nodes = mesh.nodes[topology.nodes(topology.cells[cells], topology.cell_entities[cells])]
     return np.abs(frames(mesh.tangents(nodes, tables.at))[2] @ tables.weights).sum()
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femyield.estimators.convergence.passes import Pass, rate
+from femyield.estimators.convergence.passes import Pass, remainder
 from femyield.problem.parameters import ParameterSpace
 from femyield.problem.specifications.checks import Checks
 from femyield.support.keys import array_digest, digest
 
-UNOBSERVED = 10
+UNOBSERVED = 5
 """Before any convergence is seen, the error is taken as so many times its estimate from the residuals."""
 REACH = 2.5
 """After that, the error is taken to lie between none and so many times what the rate of convergence gives."""
@@ -19,11 +19,11 @@ CONTRARY = 0.3
 """It may also have the other sign, by this share of what the rate gives."""
 CANCELLED = 0.3, 0.1
 """Two passes can agree by chance, and three hardly: this share of the residuals' estimate is always allowed for."""
-WRONG_VERDICTS = 0.08
+WRONG_VERDICTS = 0.12
 """The share of `mesh_range` that the verdicts which the mesh is expected to turn may take."""
 HEADROOM = 0.7
 """The share of `mesh_range` that the foreseen range may take, since the true sample's will differ."""
-DESIGNS, NUMBERS = 2000, 4_000_000
+DESIGNS, NUMBERS = 8000, 4_000_000
 """The most designs, and entries of S, in the linear model that stands for the sample."""
 NEAR = 0.05
 """The share of those designs that count as near a check's limit."""
@@ -45,8 +45,7 @@ class Tolerance:
         last = passes[-1]
         if len(passes) == 1:
             return UNOBSERVED * float(last.errors.max())
-        left = rate(passes, np.ones(last.s.shape))
-        extrapolated = left / (1 - left) * np.abs(last.s - passes[-2].s).max()
+        extrapolated = remainder(passes, np.ones(last.s.shape)) * np.abs(last.s - passes[-2].s).max()
         return float(max(REACH * extrapolated, CANCELLED[len(passes) > 2] * last.errors.max()))
 
     def excess(self, passes: list[Pass]) -> float:
@@ -110,8 +109,7 @@ class YieldRange:
         *earlier, margins = self._margins(*((each.s, each.slopes) for each in passes[-2:]))
         if not earlier:
             return margins, -UNOBSERVED * estimate, UNOBSERVED * estimate, np.zeros(1)
-        left = rate(passes, self.weights(last.s, last.slopes))
-        likeliest = left / (1 - left) * (margins - earlier[0])
+        likeliest = remainder(passes, self.weights(last.s, last.slopes)) * (margins - earlier[0])
         near = np.argsort(np.abs(margins), axis=0)[: int(NEAR * len(margins))]
         low, high = np.quantile(np.take_along_axis(likeliest, near, axis=0), [0.05, 0.95], axis=0)
         slack = np.maximum(CONTRARY * np.maximum(high, -low), CANCELLED[len(passes) > 2] * estimate)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -11,10 +12,11 @@ import numpy as np
 from femyield.problem.capabilities import Goal, Meshed, Task, UnavailableError
 from femyield.problem.model import Solution
 
-SLOWING = 1.5
-"""At a singular edge each pass gains less than the one before, so the observed rate is taken times this."""
-RATES = 0.15, 0.75
-"""The least and the most of the error that a pass is believed to leave."""
+SLOWING = 1.5, 4.0
+"""At a singular edge the error falls more slowly than its estimate. The least and the most that is allowed for that."""
+LEAST_REMAINDER = 0.08, 0.25
+"""The error is never taken as less than this share of the last change: after the second pass, and after later ones."""
+MOST_REMAINDER = 3.0
 LEFT = 0.05, 0.3
 """The least and the most of the estimated error that a pass leaves unrefined. Refining less would show too little."""
 MOST_PASSES = 10
@@ -51,16 +53,19 @@ class Aim(Goal, Protocol):
         """Return how many times too large the last pass's error is: at most 1 if it will do."""
 
 
-def rate(passes: list[Pass], weights: np.ndarray) -> float:
-    """Return the share of the error that the last of two or more passes has left, by the slower of two signs."""
+def remainder(passes: list[Pass], weights: np.ndarray) -> float:
+    """Return the error that the last of two or more passes has left, as a multiple of the change that it made.
 
-    def ratio(after: np.ndarray, before: np.ndarray) -> float:
-        return float(np.sum(weights * np.abs(after)) / max(np.sum(weights * np.abs(before)), 1e-300))
-
-    rates = [ratio(passes[-1].errors, passes[-2].errors)]
-    if len(passes) > 2:
-        rates.append(ratio(passes[-1].s - passes[-2].s, passes[-2].s - passes[-3].s))
-    return float(np.clip(SLOWING * max(rates), *RATES))
+    The residuals' estimates give the rate at which the error falls, and the changes of S give its size.
+    """
+    estimates = np.array([np.sum(weights * each.errors) for each in passes[-3:]])
+    changes = np.array([np.sum(weights * np.abs(after.s - before.s)) for before, after in pairwise(passes[-3:])])
+    falls = -np.diff(estimates)
+    if not falls[-1] > 0:
+        return MOST_REMAINDER
+    drift = changes[-1] * falls[0] / (falls[-1] * changes[0] + 1e-300)
+    multiple = np.clip(drift, *SLOWING) * estimates[-1] / falls[-1]
+    return float(np.clip(multiple, LEAST_REMAINDER[len(passes) > 2], MOST_REMAINDER))
 
 
 class Convergence(Generic[Refined]):

@@ -58,7 +58,7 @@ def cell_errors(solver: MeshSolver, mesh: Mesh, media: Media, fields: np.ndarray
     `fields` is (unknowns, frequencies, ports). The share in S_ij is at most the geometric mean of those of i and j.
     """
     space, layout = solver.space, solver.layout
-    richer = Space(mesh, space.cell_orders + 1, layout.electric, space.singular)
+    richer = Space(mesh, space.cell_orders + 1, layout.electric, space.singular, space.grading)
     equation = Equation(mesh, richer, layout, solver.settings)
     coefficients = equation.coefficients(mesh, media)
     owner = np.repeat(np.arange(len(richer.counts)), richer.counts)

@@ -16,6 +16,8 @@ LAYER = 0.3
 """Towards a singular edge, a cell is cut at this share of its width. It stays as long as it was along the edge."""
 TOP_ORDER = HIGHEST_ORDER + 1
 """Up to here a higher order gains more for its unknowns than a cut does, even at a singular edge."""
+CUT_COST = 5
+"""A cut adds about so many times the unknowns that one more order would."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,8 @@ class Refinement:
 
 def marked_cells(errors: np.ndarray, orders: np.ndarray, left: float) -> np.ndarray:
     """Return the cells that hold all but the share `left` of the error, at the least cost (Dörfler's marking)."""
-    ranking = np.argsort(-errors / (orders + 1) ** 3, kind="stable")
+    costs = (orders + 1) ** 3 * np.where(orders >= TOP_ORDER, CUT_COST, 1)
+    ranking = np.argsort(-errors / costs, kind="stable")
     return ranking[: np.searchsorted(np.cumsum(errors[ranking]), (1 - left) * errors.sum()) + 1]
 
 

@@ -16,8 +16,6 @@ import numpy as np
 from femyield.fem.discretization.elements import quadrature, vector_shapes
 from femyield.geometry.curving import slopes
 
-GRADING = 0.9
-"""0 leaves the middle node where it is, and 1 puts it at the quarter, where the curl's energy would diverge."""
 METRIC_DEGREE = 3
 """A curved cell's metric is taken as a polynomial of this degree. What that leaves out is orthogonal to all cubics."""
 
@@ -39,15 +37,15 @@ class Reference:
     """(points, corners + functions): each corner's λ, then each function's potential."""
 
 
-def graded(at: np.ndarray, weights: np.ndarray, order: int, pattern: int) -> Reference:
-    """Return the functions at the images of some points. Bit i of `pattern` says that corner i is singular."""
+def graded(at: np.ndarray, weights: np.ndarray, order: int, pattern: tuple[float, ...]) -> Reference:
+    """Return the functions at the images of some points. `pattern` has the grading towards each corner, or 0."""
     dimension = at.shape[1] - 1
     grad = slopes(dimension)
-    singular = (pattern >> np.arange(dimension + 1)) & 1
+    singular, grading = np.sign(pattern), max(pattern)
     away = at @ (1 - singular)
-    stretch = 1 + GRADING * (away[:, None] - 1 + singular)
+    stretch = 1 + grading * (away[:, None] - 1 + singular)
     jacobian = np.tile(np.eye(3), (len(at), 1, 1))
-    jacobian[:, :dimension] = (stretch[..., None] * grad + GRADING * at[..., None] * ((1 - singular) @ grad))[:, 1:]
+    jacobian[:, :dimension] = (stretch[..., None] * grad + grading * at[..., None] * ((1 - singular) @ grad))[:, 1:]
     determinant = np.linalg.det(jacobian)
     values, curls, potentials = vector_shapes(at, order)
     return Reference(
@@ -60,13 +58,13 @@ def graded(at: np.ndarray, weights: np.ndarray, order: int, pattern: int) -> Ref
 
 
 @cache
-def reference(dimension: int, order: int, pattern: int) -> Reference:
+def reference(dimension: int, order: int, pattern: tuple[float, ...]) -> Reference:
     """Return the functions at quadrature points, which are more for a graded cell."""
-    return graded(*quadrature(dimension, order + 2 + (0 < pattern < 2 ** (dimension + 1) - 1)), order, pattern)
+    return graded(*quadrature(dimension, order + 2 + (min(pattern) < max(pattern))), order, pattern)
 
 
 @cache
-def tables(dimension: int, order: int, pattern: int, curved: bool, curl: bool) -> np.ndarray:
+def tables(dimension: int, order: int, pattern: tuple[float, ...], curved: bool, curl: bool) -> np.ndarray:
     """Return the matrices, (metric's coefficients, functions, functions), whose weighted sum is a cell's matrix."""
     cell = reference(dimension, order, pattern)
     field = (cell.curls if curl else cell.values).transpose(2, 1, 0)

@@ -11,6 +11,9 @@ from femyield.geometry.mesh import Mesh
 
 CHUNK = 1_000_000
 """The most entries in the local matrices of one `Simplices`, so that work on them stays in the cache."""
+MILD_GRADING, FULL_GRADING = 0.9, 0.995
+"""0 leaves the middle node where it is, and 1 puts it at the quarter, where the curl's energy would diverge. Up to
+order 2 the mild one does better. Beyond, the error at a strip's edge goes with what the grading lacks of 1."""
 
 
 @dataclass(frozen=True)
@@ -19,8 +22,8 @@ class Simplices:
 
     order: int
     """The highest that any of their edges or faces has."""
-    pattern: int
-    """Bit i says that corner i lies on a singular edge."""
+    pattern: tuple[float, ...]
+    """For each corner, the grading if it lies on a singular edge, and else 0."""
     curved: bool
     rows: np.ndarray
     """Their places among those that were asked for."""
@@ -45,10 +48,18 @@ class Space:
     `electric` marks the perfectly conducting faces, and `singular` lists the edges to grade towards.
     """
 
-    def __init__(self, mesh: Mesh, orders: np.ndarray | int, electric: np.ndarray, singular: np.ndarray) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        orders: np.ndarray | int,
+        electric: np.ndarray,
+        singular: np.ndarray,
+        grading: float | None = None,
+    ) -> None:
         self.topology = topology = mesh.topology
         self.bent, self.singular = mesh.bent, singular
         self.cell_orders = np.broadcast_to(orders, len(topology.cells)).astype(int)
+        self.grading = grading or (FULL_GRADING if self.cell_orders.max() > 2 else MILD_GRADING)
         self.orders = np.zeros(topology.cell_entities.max() + 1, dtype=int)
         """Each entity's order."""
         np.maximum.at(self.orders, topology.cell_entities, self.cell_orders[:, None])
@@ -75,7 +86,8 @@ class Space:
         kinds = (self.orders[entities].max(axis=1) * 16 + patterns) * 2 + self.bent[entities].any(axis=1)
         groups = []
         for kind in np.unique(kinds).tolist():
-            (order, pattern), members = divmod(kind // 2, 16), np.flatnonzero(kinds == kind)
+            (order, bits), members = divmod(kind // 2, 16), np.flatnonzero(kinds == kind)
+            pattern = tuple(self.grading * (bits >> corner & 1) for corner in range(dimension + 1))
             local = numbering(dimension, order)
             for rows in np.array_split(members, -(-len(members) * len(local.index) ** 2 // CHUNK)):
                 owners = entities[rows][:, local.entity]
