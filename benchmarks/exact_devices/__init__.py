@@ -1,4 +1,4 @@
-"""Studies whose S is known exactly. `EXACT[name](parameters, frequencies)` gives it, at the study's reference planes."""
+"""Studies whose S is known exactly. `EXACT[name](parameters, frequencies)` gives it."""
 
 import sys
 from pathlib import Path

@@ -19,8 +19,9 @@ CONTRARY = 0.3
 """It may also have the other sign, by this share of what the rate gives."""
 CANCELLED = 0.3, 0.1
 """Two passes can agree by chance, and three hardly: this share of the residuals' estimate is always allowed for."""
-WRONG_VERDICTS = 0.12
-"""The share of `mesh_range` that the verdicts which the mesh is expected to turn may take."""
+WRONG_VERDICTS, COSTLY = (0.1, 0.2), (100_000, 200_000)
+"""The share of `mesh_range` that the verdicts which the mesh is expected to turn may take, on a mesh with up to and
+with over so many unknowns. The expectation errs high, and where a pass is cheap nothing is lost by the stricter one."""
 HEADROOM = 0.7
 """The share of `mesh_range` that the foreseen range may take, since the true sample's will differ."""
 DESIGNS, NUMBERS = 8000, 4_000_000
@@ -124,4 +125,5 @@ class YieldRange:
         width, turned = np.mean(passing(high) & ~passing(low)), np.mean(passing(likeliest) != passing(0))
         if len(passes) == 1:  # with no convergence seen, a good part of the range could be wrong verdicts
             turned = width / 4
-        return float(max(width / HEADROOM, turned / WRONG_VERDICTS) / self._range)
+        allowed = np.interp(passes[-1].unknowns, COSTLY, WRONG_VERDICTS)
+        return float(max(width / HEADROOM, turned / allowed) / self._range)
