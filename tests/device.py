@@ -47,3 +47,30 @@ def two_port(s11, s21):
     """A symmetric two-port's S."""
     s11, s21 = np.broadcast_arrays(s11, s21)
     return np.moveaxis(np.array([[s11, s21], [s21, s11]]), -1, 0)
+
+
+def plates(folder, ghz=(0, 1, 4), boundaries=None, parameters=None, **keys):
+    """A line of parallel plates, 20 mm long."""
+    walls = PLATES["boundaries"] | (boundaries or {})
+    return prepared(
+        folder, "box.geo", ghz, parameters=PLATES["parameters"] | (parameters or {}), boundaries=walls, **keys
+    )
+
+
+def both(**keys):
+    """The ports at the two ends of a line."""
+    return [{"name": name, **keys} for name in ("in", "out")]
+
+
+def line(impedance, angle, reference):
+    """S of a uniform line of this complex electrical length."""
+    ratio = impedance / reference
+    total = 2 * np.cos(angle) + 1j * (ratio + 1 / ratio) * np.sin(angle)
+    return two_port(1j * (ratio - 1 / ratio) * np.sin(angle) / total, 2 / total)
+
+
+def assert_within(label, model, s, reference, tolerance):
+    """With `-s`, this prints the figures that the docs give."""
+    error = np.abs(s - reference).max()
+    print(f"\n{label}: {model.unknowns:,} unknowns, error {error:.1e}")
+    assert error < tolerance

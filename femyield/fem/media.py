@@ -31,7 +31,9 @@ def components_of(settings: FemSettings) -> list[Component]:
     return [
         Component(index, tensor)
         for index, material in enumerate(settings.materials.values())
-        for tensor in ([np.outer(axis, axis) for axis in np.array(material.axes)] if material.anisotropic else [None])
+        for tensor in (
+            [np.outer(axis, axis) for axis in np.array(material.axes, float)] if material.anisotropic else [None]
+        )
     ]
 
 

@@ -5,17 +5,12 @@ from dataclasses import replace
 import meshio
 import numpy as np
 import pytest
-from device import BOX, ETA, LIGHT, PLATES, VACUUM, prepared, solved, two_port, wavenumbers
+from device import BOX, ETA, LIGHT, VACUUM, plates, prepared, solved, two_port, wavenumbers
 from scipy.optimize import brentq
 
 import femyield
 
 LINE = ETA / 4
-
-
-def plates(folder, ghz=(0, 1, 4), boundaries=None, **keys):
-    walls = PLATES["boundaries"] | (boundaries or {})
-    return prepared(folder, "box.geo", ghz, parameters=PLATES["parameters"], boundaries=walls, **keys)
 
 
 def delay(model):

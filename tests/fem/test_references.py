@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from device import ETA, VACUUM, prepared, solved, two_port, wavenumbers
+from device import ETA, VACUUM, assert_within, prepared, solved, two_port, wavenumbers
 from scipy.special import ellipk
 
 from femyield import load_study
@@ -14,12 +14,6 @@ from femyield.models.finite_elements.fem_model import FemModel
 from femyield.models.waveguide import waveguide
 
 MESHES = pytest.mark.parametrize(("refine", "tolerance"), [(1, 3e-3), (1.5, 2e-3)])
-
-
-def assert_within(label, model, s, reference, tolerance):
-    error = np.abs(s - reference).max()
-    print(f"\n{label}: {model.unknowns:,} unknowns, error {error:.1e}")
-    assert error < tolerance
 
 
 def builtin(name, refine):

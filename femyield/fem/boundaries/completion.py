@@ -21,12 +21,13 @@ from femyield.support.errors import InputError
 
 FILM = 1.0
 """A conductor with more ohms per square, and thinner than its skin depth, is a resistor and keeps its cells."""
-LAYERS, GROWTH = 3, 3.5
-"""The matched layer is so many cells thick, each so many times as thick as the last."""
-FIRST_LAYER = 0.07
-"""The thickness of the first, in wavelengths in the thinnest material at the highest frequency."""
-NEAR_FIELD = 0.2
-"""It is at most this share of the device's size, so as to follow the near field of a small one."""
+FIRST_LAYER = 0.07, 0.2
+"""The matched layer's first cells are at most so many wavelengths thick, and at most this share of the device."""
+GROWTH = 4.5
+"""Each further layer of cells reaches at most so many times as far."""
+DEPTH = 5, 100
+"""It is one wavelength deep, but within these multiples of the device's size: the first damps the longer waves that the
+device can still radiate, and beyond the second it radiates nothing."""
 
 
 class Completion:
@@ -114,11 +115,10 @@ def _extrusion(mesh: Mesh, settings: FemSettings, media: Media) -> Extrusion:
             ended |= edges
     faces = np.flatnonzero(base)
     wavenumber = media.wavenumbers[layout.material[topology.face_cells[faces, 0]]].min()
-    first = min(FIRST_LAYER * 2 * np.pi / wavenumber, NEAR_FIELD * mesh.size)
     walls = [name for name, wall in settings.boundaries.items() if not wall.layered]
     continued = [*walls, *mesh.depths]
     try:
-        return Extrusion(mesh, faces, first * np.cumsum(GROWTH ** np.arange(LAYERS)), LAYER, continued, ended)
+        return Extrusion(mesh, faces, _distances(2 * np.pi / wavenumber, mesh.size), LAYER, continued, ended)
     except FoldError as fold:
         name = next(name for name, wall in settings.boundaries.items() if wall.layered)
         raise InputError(
@@ -126,3 +126,10 @@ def _extrusion(mesh: Mesh, settings: FemSettings, media: Media) -> Extrusion:
             "or a sphere is, and the walls that they meet must not close in beyond them",
             f"model.boundaries.{name}",
         ) from None
+
+
+def _distances(wavelength: float, size: float) -> np.ndarray:
+    """Return how far each layer of cells reaches, for the longest wavelength in them at the highest frequency."""
+    first = min(FIRST_LAYER[0] * wavelength, FIRST_LAYER[1] * size)
+    depth = np.clip(wavelength, DEPTH[0] * size, DEPTH[1] * size)
+    return np.geomspace(first, depth, 1 + int(np.ceil(np.log(depth / first) / np.log(GROWTH))))

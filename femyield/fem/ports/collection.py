@@ -16,6 +16,7 @@ from femyield.fem.ports.terminals import Conductors
 from femyield.fem.sheets import Sheets
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.wedges import components
+from femyield.support.parallel import one_thread
 
 DIRECT_CURRENT = 2e-8
 """Below this electrical size of the device, in radians, a frequency stands for 0 Hz."""
@@ -86,7 +87,8 @@ class Ports:
             admittances = self._sheets.admittances(mesh, media, placed.sheets)
             perfect = (not placed.resistive) & (media.k * self._layout.size < DIRECT_CURRENT)
             filling = Filling(media.frequencies, media.k, eps, mu, admittances, perfect)
-            found.append(placed.port.solve(section, placed.section, placed.terminals, filling))
+            with one_thread():  # a section's vectors are so short that threads only wait for each other
+                found.append(placed.port.solve(section, placed.section, placed.terminals, filling))
         return found
 
 

@@ -1,11 +1,13 @@
-"""The modes (e + n e_z) exp(−jβz) of a section, with u = −jβ e_z. Gauss's law as the second row leaves no spurious one:
+"""The modes (e + n e_z) exp(−jβz) of a section, down to 0 Hz.
 
-    ⎡ S/μ − k² T ε    T G/μ ⎤ ⎡e⎤         ⎡ T e/μ ⎤
-    ⎣ Gᵀ T ε         −Tz ε  ⎦ ⎣u⎦  = −β²  ⎣   0   ⎦
+With u = −jβ e_z, the wave equation across the guide and Gauss's law leave no spurious mode:
 
-A wall of admittance Y is one more material, on a line, with ε = Y/jk. At low frequencies both S and that ε would hide
-the rest in their rounding. So the gradients are unknowns of their own, on which S is zero exactly, and so is each
-conductor's potential, on which its wall is.
+    (S/μ − k² T ε) e  +  T (G u + β² e) / μ  =  0
+    Gᵀ T ε e  −  Tz ε u  =  0
+
+A wall of admittance Y is one more material, on a line, with ε = Y/jk. At low frequencies S and that ε would hide the
+rest in their rounding, and G u would cancel β² e. So the unknowns are potentials: e = a + G φ with a off a spanning
+tree, and u = w − β² φ. S is then zero on φ exactly, and a wall is zero on the φ that is constant along it.
 """
 
 from __future__ import annotations
@@ -13,7 +15,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import block_array, block_diag, csc_array, csr_array, diags_array, eye_array, hstack
+from scipy.sparse import block_diag, csc_array, diags_array, eye_array, hstack, vstack
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 from femyield.fem.ports.section import Matrices, Section, weighted
@@ -29,10 +31,12 @@ class Eigenmodes:
 
     e: np.ndarray
     u: np.ndarray
+    h: np.ndarray
+    """G u + β² e, which is βkμ times the magnetic field turned by a right angle."""
     beta_squared: np.ndarray
 
     def __getitem__(self, chosen: slice | np.ndarray) -> Eigenmodes:
-        return Eigenmodes(self.e[:, chosen], self.u[:, chosen], self.beta_squared[chosen])
+        return Eigenmodes(self.e[:, chosen], self.u[:, chosen], self.h[:, chosen], self.beta_squared[chosen])
 
 
 class Eigenproblem:
@@ -57,56 +61,66 @@ class Eigenproblem:
             potentials[members, leader] = 1
         bubbles = eye_array(len(section.gradients), format="csc")[:, ~fixed[count:]]
         potentials = block_diag([potentials, bubbles], format="csc")
-        # A constant has no gradient, and u vanishes on perfect walls.
-        in_e = np.arange(potentials.shape[1]) != (leaders[0] if leaders else 0)
-        in_u = potentials.T @ fixed.astype(float) == 0
+        # A constant has no gradient. On a perfect conductor u vanishes, and that sets its w.
+        in_phi = np.arange(potentials.shape[1]) != (leaders[0] if leaders else 0)
+        free = potentials.T @ fixed.astype(float) == 0
+        in_w = in_phi | free
         slopes = (section.gradient @ potentials).tocsc()
         slopes.eliminate_zeros()
-        self._e = hstack([eye_array(len(cotree), format="csc")[:, cotree], slopes[:, in_e]], format="csc")
-        self._u, self._slopes = potentials[:, in_u], slopes[:, in_u]
-        # Gauss's law sets a potential of e, and that potential's row sets its u: this brings both to the diagonal.
+        self._e = hstack([eye_array(len(cotree), format="csc")[:, cotree], slopes[:, in_phi]], format="csc")
         self.size = self._e.shape[1]
-        self._rows = np.arange(self.size + self._u.shape[1])
-        first, second = self._cotree + np.flatnonzero(in_u[in_e]), self.size + np.flatnonzero(in_e[in_u])
+        self._w, self._slopes, self._free = potentials[:, in_w], slopes[:, in_w], free[in_w].astype(float)
+        self._a = diags_array((np.arange(self.size) < self._cotree).astype(float))
+        self._phi = eye_array(len(free), format="csr")[in_w][:, in_phi] @ eye_array(
+            in_phi.sum(), self.size, k=self._cotree
+        )
+        """From the unknowns of e to φ, numbered as w."""
+        # Gauss's law sets a φ, and that φ's row sets its w: this brings both to the diagonal.
+        self._rows = np.arange(self.size + in_w.sum())
+        both = in_phi & free
+        first, second = self._cotree + np.flatnonzero(both[in_phi]), self.size + np.flatnonzero(both[in_w])
         self._rows[first], self._rows[second] = second, first
 
     def solve(self, k: float, eps: np.ndarray, mu: np.ndarray, count: int, near: float) -> Eigenmodes:
         """Return the `count` modes whose β² is nearest to `near`. `eps` has the rims' after the components'."""
         if not (eps.imag.any() or mu.imag.any()):
             eps, mu = eps.real, mu.real
-        matrices, e, u, slopes = self._matrices, self._e, self._u, self._slopes
+        matrices, e, w, slopes, free = self._matrices, self._e, self._w, self._slopes, diags_array(self._free)
         electric, magnetic = weighted(matrices.electric, eps) @ e, e.T @ weighted(matrices.magnetic, 1 / mu)
-        cotree = e[:, : self._cotree]
-        stiffness = csr_array(cotree.T @ weighted(matrices.stiffness, 1 / mu) @ cotree)
-        stiffness.resize(self.size, self.size)
-        right = (magnetic @ e).tocsr()
-        left = block_array(
-            [
-                [stiffness - k**2 * (e.T @ electric) + near * right, magnetic @ slopes],
-                [slopes.T @ electric, -u.T @ weighted(matrices.axial, eps) @ u],
-            ],
-            format="csr",
-        )
-        # All but the potentials of e shrink with k². Scaled by that, the pivots can be compared.
+        a = e @ self._a
+        curl_curl = a.T @ weighted(matrices.stiffness, 1 / mu) @ a - k**2 * (e.T @ electric)
+        axial = free @ (w.T @ weighted(matrices.axial, eps) @ w) + diags_array(1 - self._free)
+        right = vstack([magnetic @ a, axial @ self._phi], format="csr")  # what β² multiplies
+        of_e = vstack([curl_curl, free @ (slopes.T @ electric)]) + near * right
+        left = hstack([of_e, vstack([magnetic @ slopes, -axial])], format="csr")
+        # All but φ shrink with k². Scaled by that, the pivots can be compared.
         columns = np.full(left.shape[0], min(near, self._width**-2))
         columns[: self._cotree] *= self._width**2
         columns[self._cotree : self.size] = 1
-        left = left[self._rows] @ diags_array(columns)
-        rows = 1 / abs(left).max(axis=1).toarray().ravel()
-        factors = splu((diags_array(rows) @ left).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
+        scaled = left[self._rows] @ diags_array(columns)
+        rows = 1 / abs(scaled).max(axis=1).toarray().ravel()
+        factors = splu((diags_array(rows) @ scaled).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
+
+        def solved(loads: np.ndarray) -> np.ndarray:
+            if loads.dtype.kind == "c" and left.dtype.kind != "c":
+                return solved(loads.real) + 1j * solved(loads.imag)
+            return columns[:, None] * factors.solve(rows[:, None] * loads[self._rows])
 
         def inverse(x: np.ndarray) -> np.ndarray:
-            loads = np.zeros((len(rows), x.size // self.size), dtype=left.dtype)
-            loads[: self.size] = near * (right @ x.reshape(self.size, -1))
-            return columns[:, None] * factors.solve(rows[:, None] * loads[self._rows])
+            return solved(near * (right @ x.reshape(self.size, -1)))
 
         if self.size <= max(DENSE, count + 2):
             values, vectors = np.linalg.eig(inverse(np.eye(self.size))[: self.size])
         else:
-            operator = LinearOperator(right.shape, lambda x: inverse(x)[: self.size], dtype=left.dtype)
+            operator = LinearOperator((self.size,) * 2, lambda x: inverse(x)[: self.size], dtype=left.dtype)
             values, vectors = eigs(operator, count, v0=np.cos(np.arange(self.size) ** 2.0), tol=1e-12)
         nearest = np.argsort(-np.abs(values))[:count]
         chosen = nearest[np.argsort((1 / values[nearest]).real)]
-        whole = inverse(vectors[:, chosen].real) + 1j * inverse(vectors[:, chosen].imag)
+        # The small unknowns get their own digits from one more step, refined.
+        loads = near * (right @ inverse(vectors[:, chosen])[: self.size])
+        whole = solved(loads)
+        whole = (whole + solved(loads - left @ whole)).astype(complex)
         whole /= np.abs(whole[: self.size]).max(axis=0)
-        return Eigenmodes(e @ whole[: self.size], u @ whole[self.size :], near * (1 - 1 / values[chosen]))
+        of_e, of_w, squares = whole[: self.size], whole[self.size :], near * (1 - 1 / values[chosen])
+        u = w @ (free @ (of_w - squares * (self._phi @ of_e)))
+        return Eigenmodes(e @ of_e, u, slopes @ of_w + squares * (a @ of_e), squares)

@@ -208,7 +208,7 @@ class Guide:
         magnetic, found = weighted(section.matrices.magnetic, 1 / filling.mu[index]), []
         for number, modes in enumerate(groups):
             beta = _root(modes.beta_squared)
-            h = magnetic @ (beta**2 * modes.e + section.gradient @ modes.u) / (beta * k)
+            h = magnetic @ modes.h / (beta * k)
             if lines and number == 0:  # Ampère's law round each conductor, less the displacement current near it
                 displaced = k / beta * (weighted(section.matrices.axial, filling.eps[index]) @ modes.u)
                 currents = self._line_basis().T @ (displaced - section.gradient.T @ h)
