@@ -41,12 +41,14 @@ def library() -> ctypes.CDLL | None:
 class _Handle:
     """One pattern's analysis and factors, for real or for complex values."""
 
-    def __init__(self, upper: csr_array) -> None:
+    def __init__(self, upper: csr_array, threads: int) -> None:
+        self.threads = threads
+        """Those of the analysis. With any other number, the later phases crash or give NaN."""
         self._kind = 6 if upper.dtype.kind == "c" else -2  # complex symmetric, or real symmetric indefinite
         self._state, self._options = np.zeros(64, dtype=np.int64), np.zeros(64, dtype=np.int32)
         self._options[list(OPTIONS)] = list(OPTIONS.values())
         self._pattern = upper.indptr.astype(np.int32, copy=False), upper.indices.astype(np.int32, copy=False)
-        self._fixed = self._state, self._options, self._kind, *self._pattern
+        self._fixed = self._state, self._options, self._kind, threads, *self._pattern
         weakref.finalize(self, _call, RELEASE, *self._fixed, np.empty(0), np.empty((0, 0)))
         self.call(ANALYSE, upper.data, np.empty((0, 0)))
 
@@ -59,6 +61,7 @@ def _call(
     state: np.ndarray,
     options: np.ndarray,
     kind: int,
+    threads: int,
     indptr: np.ndarray,
     indices: np.ndarray,
     values: np.ndarray,
@@ -66,7 +69,7 @@ def _call(
 ) -> np.ndarray:
     mkl = library()
     assert mkl
-    mkl.MKL_Set_Num_Threads(own_cores() if len(indptr) > THREADED_SIZE else 1)
+    mkl.MKL_Set_Num_Threads(threads)
     solution, error = np.empty_like(loads), np.zeros(1, dtype=np.int32)
     one, size, columns, quiet = 1, len(indptr) - 1, max(loads.shape[1], 1), 0
     arguments = state, one, one, kind, phase, size, values, indptr, indices, 0, columns, options, quiet, loads
@@ -80,16 +83,17 @@ def _call(
 
 
 class Pardiso:
-    """Orders and analyses the pattern once, and again only when the values turn from real to complex or back."""
+    """Orders and analyses the pattern once, and again only for other threads, or between real and complex values."""
 
     def __init__(self) -> None:
         self._handle: _Handle | None = None
         self._values = np.empty(0)
 
     def factor(self, upper: csr_array) -> None:
-        if self._handle is None or upper.dtype != self._values.dtype:
+        threads = own_cores() if upper.shape[0] > THREADED_SIZE else 1
+        if self._handle is None or (upper.dtype, threads) != (self._values.dtype, self._handle.threads):
             self._handle = None  # free the old factors first
-            self._handle = _Handle(upper)
+            self._handle = _Handle(upper, threads)
         self._values = np.ascontiguousarray(upper.data)
         self._handle.call(FACTORISE, self._values, np.empty((0, 0)))
 
