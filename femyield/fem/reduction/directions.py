@@ -16,8 +16,8 @@ from femyield.fem.discretization.integrals import Integral
 from femyield.fem.reduction.galerkin import principal
 from femyield.geometry.mesh import Mesh
 
-TOLERANCE = 1.2e-5
-"""The error in S that a term's missing directions may leave."""
+TOLERANCE, FINE_TOLERANCE, FEW = 1.2e-5, 4e-7, 64
+"""The error in S that a term's missing directions may leave, and that which is sought while they are few."""
 FAINT = 0.01
 """Each cell counts as if it held at least this share of the mean cell's energy, for the fields of other designs."""
 
@@ -49,7 +49,8 @@ class Directions:
             metrics = (integral.metrics_of(nodes[:, its]) for integral, its in zip(integrals, rows, strict=True))
             return np.hstack([each.reshape(len(nodes), -1) for each in metrics]) / scale
 
-        basis = _span(relative(nominal.nodes[None]), map(relative, batches))
+        basis, self.error = _span(relative(nominal.nodes[None]), map(relative, batches))
+        """About the largest that the missing directions make in S."""
         starts = np.cumsum([0] + [each.size for each in own])
         self.metrics = [
             (basis[:, start:end] * scale[start:end]).reshape(len(basis), *each.shape)
@@ -80,19 +81,21 @@ class Directions:
         return np.hstack([each.reshape(len(nodes), -1) for each in metrics]) @ self._fit
 
 
-def _span(first: np.ndarray, batches: Iterable[np.ndarray]) -> np.ndarray:
-    """Return orthonormal rows: that of `first`, and as few more as span the batches' rows to within `TOLERANCE`."""
-    basis, seen = first / np.linalg.norm(first), []
+def _span(first: np.ndarray, batches: Iterable[np.ndarray]) -> tuple[np.ndarray, float]:
+    """Return orthonormal rows, that of `first` and a few more, and how closely they span the batches' rows."""
+    basis, seen, novelty = first / np.linalg.norm(first), [], 0.0
     for rest in batches:
         known = rest @ basis.T
         rest -= known @ basis
         rest -= rest @ basis.T @ basis  # again, for what rounding has left
-        values, mixes = principal(rest @ rest.T, TOLERANCE)
+        tolerance, gram = FINE_TOLERANCE if len(basis) < FEW else TOLERANCE, rest @ rest.T
+        values, mixes = principal(gram, max(FINE_TOLERANCE, 1e-6 * np.sqrt(np.trace(gram))))
         basis = np.vstack([basis, (mixes / values).T @ rest])
         seen.append(np.hstack([known, mixes * values])[:, 1:])
-        if np.sum(values**2) < len(rest) * (2 * TOLERANCE) ** 2:
+        if (novelty := np.sqrt(np.trace(gram) / len(rest))) < 2 * tolerance:
             break
     coordinates = np.vstack([np.pad(each, ((0, 0), (0, len(basis) - 1 - each.shape[1]))) for each in seen])
     _, values, turn = np.linalg.svd(coordinates, full_matrices=False)
     left_out = np.sqrt(np.cumsum(values[::-1] ** 2)[::-1] / len(coordinates))
-    return np.vstack([basis[:1], turn[left_out > TOLERANCE] @ basis[1:]])
+    kept = left_out > np.where(np.arange(len(values)) < FEW, FINE_TOLERANCE, TOLERANCE)
+    return np.vstack([basis[:1], turn[kept] @ basis[1:]]), float(np.hypot(novelty / 2, left_out[~kept].max(initial=0)))

@@ -12,8 +12,9 @@ from femyield.fem.reduction.family import Family
 from femyield.fem.reduction.galerkin import PIECE, for_reported, principal, project, solve_projected
 from femyield.support.parallel import in_parallel
 
-TRUNCATION = 2e-4
-"""A direction of the fields with less than this share of them is left out. The error in S is about its square."""
+TRUNCATION, FINE_TRUNCATION, FEW = 2e-4, 2e-5, 56
+"""A direction of the fields with less than this share of them is left out, or the finer share while they are few. The
+error in S is about its square."""
 COLUMNS = 32
 """Of the basis, projected at once."""
 PILOTS = 48
@@ -44,7 +45,9 @@ class ReducedModel:
         images = np.hstack(list(in_parallel(lambda each: self._energy @ each.astype(float), fields)))
         self._largest = max(self._largest, np.sqrt(np.einsum("ij,ij->j", vectors, images).max()))
         known = self._basis.T @ images
-        values, mixes = principal(vectors.T @ images - known.T @ known, TRUNCATION * self._largest)
+        values, mixes = principal(vectors.T @ images - known.T @ known, FINE_TRUNCATION * self._largest)
+        kept = (values > TRUNCATION * self._largest) | (old + np.arange(len(values)) < FEW)
+        values, mixes = values[kept], mixes[:, kept]
         self._basis = np.hstack([self._basis, vectors @ (mixes / values) - self._basis @ (known @ mixes / values)])
         del vectors, images
 

@@ -29,7 +29,7 @@ CONSTANT_STEP = 1e-6
 """The same for a constant, as a share of its value."""
 FIELD_TOLERANCE = 1e-9
 """For the sweep under derivatives, which are only as exact as the fields: the root of the error in S."""
-FAINTEST_TAUGHT = 1e-4
+FAINTEST_TAUGHT = 3e-5
 """Fainter directions of a design's fields would not enter a reduced model."""
 
 
