@@ -1,49 +1,72 @@
 """Runs the fenced blocks of each page, top to bottom, in an empty folder.
 
-- `sh` and `python` blocks are run; a page's Python blocks share one namespace.
+- `sh` and `python` blocks are run; a page's Python blocks share one namespace. A command on `STUDY` or `DIR` only has
+  its options checked, and so has any block under `<!-- not run: the reason -->`.
+- A `text` block quotes what the block before it prints. `…` stands for anything, and spacing does not count.
 - A block whose first line is a comment with only a file name is written to that file.
 - Any other `toml` block is checked against the study schema.
-- `<!-- not run: the reason -->` above a block leaves only its syntax and its `femyield` options to check.
 """
 
-import os
 import re
 import shlex
-import subprocess
-import sys
 import tomllib
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 import typer
 from pydantic import ValidationError
 
-from femyield import load_study
+import femyield
 from femyield.cli.main import app
 from femyield.estimators.settings import EstimatorSettings
+from femyield.fem.boundaries.boundary_kinds import BOUNDARIES
+from femyield.results.folder import summary
+from femyield.study.builtin import builtin_studies
 from femyield.study.schema import StudyTable, explain
+from femyield.study.tables import Table
 
 ROOT = Path(__file__).parents[1]
-PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/**/*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("**/*.md"))]
 BLOCK = re.compile(r"^(<!-- not run: [^\n]+ -->\n+)?( *)```(\w*)\n(.*?)^\2```$", re.MULTILINE | re.DOTALL)
 FILE_NAME = re.compile(r"(?:#|//|!) ([\w./-]+\.\w+)\n")
-LEFT_OUT = re.compile(r"(\w+=\S+ )*(pip|git|sudo|apt-get|\./start (test|install)|\S*python (-m pip|benchmarks/))")
+TOOLS = re.compile(r"(\w+=\S+ )*(pip |mkdocs |\./start (test|install)|\S*python (-m pip|benchmarks/))")
+COMMANDS = typer.main.get_command(app).commands
+
+
+@dataclass
+class Block:
+    language: str
+    code: str
+    skipped: bool
+    quote: str | None = None
 
 
 def blocks(page):
+    found = []
     for match in BLOCK.finditer(page.read_text(encoding="utf-8")):
-        yield match[3], re.sub(rf"^{match[2]}", "", match[4], flags=re.MULTILINE), bool(match[1])
+        code = re.sub(rf"^{match[2]}", "", match[4], flags=re.MULTILINE)
+        if match[3] == "text" and found and found[-1].quote is None:
+            found[-1].quote = code
+        else:
+            found.append(Block(match[3], code, bool(match[1])))
+    return found
 
 
-def shell_lines(code):
-    lines = [line for line in code.replace("\\\n", " ").splitlines() if not LEFT_OUT.match(line)]
-    return [re.sub(r"^\./start ", "femyield ", line) for line in lines]
-
-
-def check_options(line):
-    words = shlex.split(re.split(r" [|>&]", line)[0], comments=True)
-    if words[:1] == ["femyield"] and not {"--help", "--version"} & set(words):
-        typer.main.get_command(app).commands[words[1]].make_context(words[1], words[2:])
+def run_commands(block):
+    """Run them in this process, which saves seconds of imports for each. Return whether any was run."""
+    ran = False
+    for line in block.code.replace("\\\n", " ").splitlines():
+        if TOOLS.match(line) or not (words := shlex.split(line, comments=True)):
+            continue
+        assert words[0] in ("femyield", "./start"), line
+        if block.skipped or {"STUDY", "DIR"} & set(words):
+            COMMANDS[words[1]].make_context(words[1], words[2:])
+        else:
+            status, ran = app(words[1:], standalone_mode=False) or 0, True
+            assert status == (2 if (block.quote or "").startswith("error:") else 0), line
+    return ran
 
 
 def check_fragment(code):
@@ -57,56 +80,78 @@ def check_fragment(code):
             raise explain(errors) from None
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_snippets_of_a_page_run(page, tmp_path, monkeypatch):
+def quotes(quote, printed):
+    pattern = ".*".join(re.escape("".join(part.split())) for part in quote.split("…"))
+    return re.fullmatch(pattern, "".join(printed.split())) is not None
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_a_page_runs_and_prints_what_it_quotes(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setenv("MPLBACKEND", "agg")
+    for script in re.findall(r"\b(?:benchmarks|tests)/[\w/]+\.py", page.read_text(encoding="utf-8")):
+        assert (ROOT / script).is_file()
     namespace = {"__name__": "__main__"}
-    for language, code, skipped in blocks(page):
-        for script in re.findall(r"benchmarks/\w+\.py", code):
-            assert (ROOT / script).is_file()
-        if name := FILE_NAME.match(code):
-            Path(name[1]).parent.mkdir(parents=True, exist_ok=True)
-            Path(name[1]).write_text(code, encoding="utf-8")
-        elif language == "toml":
-            check_fragment(code)
-        elif language == "python":
-            compiled = compile(code, page.name, "exec")
-            if not skipped:
+    for block in blocks(page):
+        ran = False
+        if name := FILE_NAME.match(block.code):
+            Path(name[1]).write_text(block.code, encoding="utf-8")
+        elif block.language == "toml":
+            check_fragment(block.code)
+        elif block.language == "python":
+            compiled = compile(block.code, page.name, "exec")
+            if ran := not block.skipped:
                 exec(compiled, namespace)
-        elif language in ("sh", "bash") and skipped:
-            for line in shell_lines(code):
-                check_options(line)
-        elif language in ("sh", "bash"):
-            done = subprocess.run(["bash", "-ec", "\n".join(shell_lines(code))], capture_output=True, text=True)
-            assert done.returncode == 0, f"{code}\n{done.stderr}"
-    for path in tmp_path.glob("*.toml"):
-        if "model" in tomllib.loads(path.read_text(encoding="utf-8")):
-            load_study(path)
+        elif block.language == "sh":
+            ran = run_commands(block)
+        out, err = capsys.readouterr()
+        if ran and block.quote:
+            printed = err if block.quote.startswith("error:") else out
+            assert quotes(block.quote, printed), f"{block.code}prints\n{printed}"
+        elif page.parent.name != "evidence":  # whose benchmarks take too long for a test
+            assert not block.quote and block.language != "text", "nothing checks this output"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_links_of_a_page_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-        path = page.parent / (target or page.name)
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.+)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+def test_a_quote_must_match_but_for_its_gaps():
+    assert quotes("Yield 94.70 % …\nSamples 10", "Yield   94.70 %  (93 to 96)\nSamples  10\n")
+    assert not quotes("Yield 94.70 % …", "Yield   94.71 %  (93 to 96)")
+    assert not quotes("Yield 94.70 %", "Yield   94.70 %\nWarning")
+
+
+def test_the_readme_links_lead_somewhere():
+    """Those of the other pages are checked when the site is built."""
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", (ROOT / "README.md").read_text(encoding="utf-8")):
+        assert (ROOT / target).exists(), target
+
+
+def read(page):
+    return (DOCS / page).read_text(encoding="utf-8")
 
 
 def test_the_reference_names_every_option():
-    page = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
-    for name, command in typer.main.get_command(app).commands.items():
-        section = page.partition(f"\n## {name}\n")[2].partition("\n## ")[0]
+    for name, command in COMMANDS.items():
+        section = read("reference/commands.md").partition(f"\n## {name}\n")[2].partition("\n## ")[0]
         options = [option for parameter in command.params for option in parameter.opts if option.startswith("--")]
         assert section
         assert [option for option in options if f"`{option}" not in section] == [], name
 
 
 def test_the_reference_names_every_key():
-    page = (ROOT / "docs/reference/study-file.md").read_text(encoding="utf-8")
-    tables = StudyTable.__base__.__subclasses__()
-    keys = {key for table in tables for key in table.model_fields} | vars(EstimatorSettings()).keys()
-    assert [key for key in sorted(keys) if not re.search(rf"`[\[\w.]*\b{key}\]*`", page)] == []
+    tables = [Table]
+    for table in tables:
+        tables += table.__subclasses__()
+    keys = {key for table in tables for key in table.model_fields} | vars(EstimatorSettings()).keys() | set(BOUNDARIES)
+    page = read("reference/study-file.md")
+    assert [key for key in sorted(keys) if not re.search(rf'`[\["\w.]*\b{key}["\]]*`', page)] == []
+
+
+def test_the_reference_names_every_key_of_a_result():
+    content = summary(femyield.load_result(ROOT / "tests/release/0.1.0/slab"))
+    assert [key for key in [*content, *content["mesh"]] if f"`{key}`" not in read("reference/results.md")] == []
+
+
+def test_the_reference_has_every_public_name():
+    assert sorted(re.findall(r"^::: femyield\.(\w+)$", read("reference/python.md"), re.MULTILINE)) == femyield.__all__
+
+
+def test_the_gallery_has_every_built_in_study():
+    assert set(re.findall(r"^femyield run (\S+)", read("gallery.md"), re.MULTILINE)) == set(builtin_studies())
