@@ -18,6 +18,7 @@ markdown_extensions:
   - pymdownx.superfences
   - toc:
       permalink: true
+      toc_depth: 3
 
 plugins:
   - search
@@ -27,7 +28,9 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            filters: ["!^_"]
             heading_level: 3
+            members_order: source
             separate_signature: true
             show_root_heading: true
             show_if_no_docstring: true

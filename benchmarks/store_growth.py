@@ -1,4 +1,4 @@
-"""Time and memory at ten times the usual samples and stored results, on the closed-form waveguide.
+"""Time and memory at ten times the samples and stored results, on the closed-form waveguide.
 
 Usage: python benchmarks/store_growth.py
 """
@@ -15,16 +15,16 @@ STEPS = {
 }
 
 found = {}
-for samples in (2_500, 25_000):
+for samples in (1_000, 10_000):
     with tempfile.TemporaryDirectory() as folder:
         for step, options in STEPS.items():
             found[step, samples] = measure("run", "waveguide-analytic", "--samples", samples, "--out", folder, *options)
         size = Path(folder, "evaluations.sqlite").stat().st_size / 1e6
         print(f"{samples:,} samples: a store of {size:.0f} MB")
 for step in STEPS:
-    usual, tenfold = found[step, 2_500], found[step, 25_000]
+    few, tenfold = found[step, 1_000], found[step, 10_000]
     print(
-        f"{step}: {usual.seconds:.1f} to {tenfold.seconds:.1f} s, "
-        f"{usual.cpu_seconds:.1f} to {tenfold.cpu_seconds:.1f} s of CPU, "
-        f"{usual.megabytes:.0f} to {tenfold.megabytes:.0f} MB"
+        f"{step}: {few.seconds:.1f} to {tenfold.seconds:.1f} s, "
+        f"{few.cpu_seconds:.1f} to {tenfold.cpu_seconds:.1f} s of CPU, "
+        f"{few.megabytes:.0f} to {tenfold.megabytes:.0f} MB"
     )

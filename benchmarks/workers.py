@@ -1,6 +1,6 @@
-"""Monte Carlo on a finite-element study: one worker on one core, against two on two.
+"""Monte Carlo on a study's starting mesh: one worker on one core, against two on two.
 
-Usage: python benchmarks/workers.py [STUDY SAMPLES]. Choose enough samples for a minute on two cores.
+Usage: python benchmarks/workers.py [STUDY SAMPLES]. Choose enough samples that the start hardly counts.
 """
 
 import sys
@@ -9,12 +9,12 @@ from pathlib import Path
 
 from measuring import measure
 
-study, samples = sys.argv[1:] or ("lowpass", 250)
+study, samples = sys.argv[1:] or ("lowpass", 60)
 with tempfile.TemporaryDirectory() as folder:
     times, verdicts = [], []
     for count in (1, 2):
         out = Path(folder, str(count))
-        options = "--method", "monte-carlo", "--samples", samples, "--workers", count, "--out", out
+        options = "--method", "monte-carlo", "--samples", samples, "--workers", count, "--out", out, "--no-mesh-check"
         found = measure("run", study, *options, cores=count)
         times.append(found.seconds)
         verdicts.append((out / "samples.csv").read_bytes())
