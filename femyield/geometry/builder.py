@@ -16,13 +16,11 @@ from pathlib import Path
 from typing import Any
 
 from femyield.geometry import cad
-from femyield.geometry.abaqus import included_by
+from femyield.geometry.gathering import SCRIPT_SUFFIXES, Gathered
 from femyield.geometry.gmsh_access import KEY, RESCALE, collecting_warnings, logged, printing_to_stderr, wipe
-from femyield.geometry.scripts import GIVEN, Script
-from femyield.support import limits
+from femyield.geometry.scripts import GIVEN
 from femyield.support.bundle import Bundle, with_imports
 from femyield.support.errors import InputError, suggestion
-from femyield.support.files import read_text
 
 MOST_WARNINGS = 5
 """One slip in a loop can draw hundreds from gmsh."""
@@ -33,14 +31,15 @@ class Source:
 
     def __init__(self, path: Path, function: str | None, metres: float) -> None:
         self.path, self.function, self.metres = Path(os.path.abspath(path)), function, metres
-        self.suffix = self.path.suffix.lower()
+        self.suffix = ".geo" if self.path.suffix.lower() in SCRIPT_SUFFIXES else self.path.suffix.lower()
         self.weld = 0.0
         """The distance within which OpenCASCADE's Boolean operations join shapes, in the length unit."""
-        paths, self._scripts = _gather(with_imports(self.path) if function else [self.path])
+        gathered = Gathered(with_imports(self.path) if function else [self.path])
+        paths, self._scripts = gathered.paths, gathered.scripts
         found = Bundle.of(Path(os.path.commonpath([path.parent for path in paths])), paths)
         self.bundle = _with_texts(found, {p: s.text for p, s in self._scripts.items() if p.suffix.lower() == ".geo"})
         """The user's files, which identify the geometry."""
-        self._driven = _with_texts(found, {path: script.driven() for path, script in self._scripts.items()})
+        self._driven = _with_texts(found, gathered.driven())
         self._rescaled: set[str] = set()
         """The parameters that the script is known to change without losing them, as `t = 10 * t` does."""
 
@@ -92,6 +91,8 @@ class Source:
         if not gmsh.model.getEntities(3):
             advice = f"gmsh warns: {warnings[0]}" if warnings else "model the space that the field fills"
             raise InputError(f"{self.path.name} has no volume: {RESCALE if 'TooSmallEdge' in advice else advice}", KEY)
+        if all(gmsh.model.getType(*volume).startswith("Discrete") for volume in gmsh.model.getEntities(3)):
+            raise InputError(f"{self.path.name} only merges a finished mesh: give that file as the geometry", KEY)
         return tuple(warnings)
 
     def _shown(self, message: str, local: Path) -> str:
@@ -105,10 +106,13 @@ class Source:
         if not changed:
             return warnings
         for name in changed:
-            if not self._follows(gmsh, path, parameters, name, finals[name]):
+            recycled = any(script.recycles(name) for script in self._scripts.values())
+            if not (recycled or self._follows(gmsh, path, parameters, name, finals[name])):
+                lines = [(origin.name, line) for origin, s in self._scripts.items() for line in s.overwrites(name)]
                 raise InputError(
                     f"{self.path.name} overwrites this parameter, so it moves nothing: "
-                    f"declare it there as DefineConstant[ {name} = {parameters[name]:g} ];",
+                    + "".join(f"remove its value from {file}, line {line}, and " for file, line in lines[:1])
+                    + f"declare it there as DefineConstant[ {name} = {parameters[name]:g} ];",
                     f"parameters.{name}",
                 )
             self._rescaled.add(name)
@@ -129,9 +133,6 @@ class Source:
         for name, value in parameters.items():
             gmsh.parser.setNumber(name, [value])
             gmsh.parser.setNumber(GIVEN + name, [value])
-        for script in self._scripts.values():
-            for name in script.onelab_names.keys() & parameters.keys():
-                gmsh.onelab.setNumber(script.onelab_names[name], [parameters[name]])
         try:
             with logged(gmsh, path) as warnings:
                 gmsh.merge(str(path))
@@ -164,31 +165,6 @@ class Source:
 def _options_of(path: Path) -> Path:
     """Return the file in which gmsh's window saves its settings for a model. gmsh would read it unasked."""
     return path.with_name(f"{path.name}.opt")
-
-
-def _gather(paths: list[Path]) -> tuple[list[Path], dict[Path, Script]]:
-    """Return these files with all that they name in turn, and those among them that are gmsh scripts."""
-    scripts: dict[Path, Script] = {}
-    included: set[Path] = set()
-    for path in paths:
-        names: list[tuple[str, bool]] = []
-        if path.suffix.lower() == ".geo" or path in included:
-            # gmsh silently drops a last line that has no end.
-            scripts[path] = Script(read_text(path, limits.MODEL_FILE_BYTES).removesuffix("\n") + "\n")
-            names = list(scripts[path].files())
-        elif path.suffix.lower() == ".inp":
-            lines = read_text(path, limits.MODEL_FILE_BYTES).split("\n")
-            names = [(name, False) for line in lines if line.lstrip()[:1] == "*" and (name := included_by(line))]
-        elif path.suffix.lower() == ".py":
-            text = read_text(path, limits.MODEL_FILE_BYTES)
-            written = re.findall(r"""write\s*\(?\s*["']([^"'\n]+)""", text)
-            quoted = re.findall(r"""["']([^"'\n\0]{1,200}\.\w+)["']""", text)
-            names = [(name, False) for name in quoted if name not in written]
-        for name, is_script in names:
-            if os.path.isfile(named := Path(os.path.abspath(path.parent / name))):
-                paths += [] if named in paths else [named]
-                included |= {named} if is_script else set()
-    return paths, scripts
 
 
 def _with_texts(bundle: Bundle, texts: Mapping[Path, str]) -> Bundle:

@@ -27,6 +27,15 @@ WAYS = {
     "macro": "DefineConstant[ t = 1 ];\nMacro Build\n" + drawing() + "Return\nCall Build;",
     "included": 'Include "parts/data.pro";\n' + drawing("thickness"),
     "included by a computed name": 'Include Sprintf("parts/data%g.txt", 2);\n' + drawing("thickness"),
+    "read back": 't = DefineNumber[1, Name "p/t"]; u = GetNumber("p/t", 1);\n' + drawing("(t + u) / 2"),
+    "by a computed name": 'DefineConstant[ p = "p/", t = {1, Choices{1 = "a"}, Name StrCat(p, "t")} ];\n'
+    + drawing('(t + GetNumber("p/t", 1)) / 2'),
+    "name reused": PLAIN + "t = newv;",
+    "flags": "DefineConstant[ Save = 1, Print = 2 ];\n" + PLAIN + 'If (Save) Save "FOLDER/a.msh"; EndIf\nx = Print;',
+    "solver called": PLAIN + 'Mesh 3; Save "a.msh"; SystemCall "touch FOLDER/solved";',
+    "job in another folder": 'folder = "FOLDER/parts/";\nInclude StrCat(folder, "job.geo");\nt = 1;',
+    "job on Windows": 'Merge "parts\\job.geo";\nt = 1;',
+    "quadrangles": PLAIN + "Recombine Surface{:}; Compound Surface{1, 7}; Mesh.MinimumLineNodes = 300;",
     "restarted": "Delete All;\n" + PLAIN,
     "batch job": "General.Terminal = 1;\n"
     + PLAIN
@@ -42,6 +51,7 @@ def test_every_way_to_write_a_device_gives_one_s(tmp_path, capfd, way):
     (tmp_path / "parts").mkdir()
     for name in ("data.pro", "data2.txt"):
         (tmp_path / "parts" / name).write_text("DefineConstant[ t = 1 ];\nthickness = t;" + "\n" * (name != "data.pro"))
+    (tmp_path / "parts" / "job.geo").write_text(PLAIN + "Mesh 3; Exit;\nnot a script")
     if way == "options":
         (tmp_path / "line.geo.opt").write_text("General.Terminal = 1; General.Verbosity = 99;\n")
     path = study(tmp_path, WAYS[way].replace("FOLDER", tmp_path.as_posix()), {"t": VARIED})
@@ -64,7 +74,7 @@ def test_an_included_file_sees_a_parameter_that_a_material_reads_too(tmp_path):
     path = study(tmp_path, 'Include "data";\n' + drawing(), {"er": {"mean": 2.2, "std": 0.1}}, eps="er")
     assert solve(path, er=2.4)[0] == pytest.approx(exact(9 / 2.4**0.5, 2.4), abs=1e-4)
     (tmp_path / "data").write_text("er = 2.2;\nt = 9 / Sqrt(er);")
-    with pytest.raises(InputError, match=r"parameters\.er: line\.geo overwrites"):
+    with pytest.raises(InputError, match=r"parameters\.er: line\.geo overwrites.* from data, line 1,"):
         check(path, progress=False)
 
 
