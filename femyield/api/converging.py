@@ -49,4 +49,5 @@ class ConvergedMesh:
             passes=np.column_stack([[each.unknowns for each in passes], [each.order for each in passes], changes]),
             wanted_range=self.range,
             obstacle=self.convergence.obstacle,
+            shape_error=self.convergence.model.shape_error,
         )

@@ -196,7 +196,7 @@ class Session:
         if self._mesh is None or draft.converged or draft.mesh_effect is None:
             return False
         low, high = draft.mesh_effect.bounds
-        if not self._mesh.convergence.refine(2 * (high - low) / self._mesh.range):
+        if high - low <= self._mesh.range or not self._mesh.convergence.refine(2 * (high - low) / self._mesh.range):
             return False
         self._dispatcher = self._starting.of(self._mesh.convergence.model)
         return True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import contextlib
 import io
 import re
@@ -23,28 +24,46 @@ _MOST_NODES = {4: 10, 5: 14, 6: 18, 8: 27}
 """Of a solid of order 2, by its number of corners."""
 _REGION_TAGS = ("gmsh:physical", "medit:ref", "nastran:ref", "cell_tags", "netgen:index", "tetgen:ref")
 """What formats call the integer that tells a cell's region."""
+_REGION_WORDS = re.compile("mat|region|attrib|physical|domain|group|zone|block|object|entity", re.IGNORECASE)
+"""What programs call it."""
+_MSH_STARTS = (b"$MeshFormat", b"$Comments", b"$NOD")
+_ALSO_BY_GMSH = (".unv", ".bdf", ".nas", ".mesh")
+"""Formats in which gmsh reads files that meshio rejects."""
 
 
 def from_file(path: Path) -> tuple[Mesh, tuple[str, ...]]:
     """Return the mesh in a file as tetrahedra, and gmsh's warnings."""
     with path.open("rb") as file:
-        native = file.read(11) == b"$MeshFormat"
+        head = file.read(4096)
     try:
-        if native:
-            return _by_gmsh(path)
-        return tetrahedral_mesh(*(read_abaqus(path) if path.suffix.lower() == ".inp" else _by_meshio(path))), ()
+        if head.removeprefix(codecs.BOM_UTF8).startswith(_MSH_STARTS):
+            return _by_gmsh(path, head)
+        if path.suffix.lower() == ".inp":
+            return tetrahedral_mesh(*read_abaqus(path)), ()
+        try:
+            return tetrahedral_mesh(*_by_meshio(path)), ()
+        except InputError:
+            if path.suffix.lower() in _ALSO_BY_GMSH:
+                with contextlib.suppress(InputError):
+                    return _by_gmsh(path, head)
+            raise
     except InputError as error:
         cause = f"{error.file}: {error.cause}" if error.file else error.cause
         raise InputError(cause if path.name in cause else f"{path.name}: {cause}", KEY) from error
 
 
-def _by_gmsh(path: Path) -> tuple[Mesh, tuple[str, ...]]:
+def _by_gmsh(path: Path, head: bytes) -> tuple[Mesh, tuple[str, ...]]:
+    if head.startswith(codecs.BOM_UTF8):
+        raise InputError("an editor has put a byte order mark before its first line: save it as ANSI or plain UTF-8")
     with gmsh_model() as gmsh:
         with logged(gmsh, path) as warnings:
             gmsh.merge(str(path))
         model, blocks = gmsh.model, []
+        if not model.getPhysicalGroups() and b"$PhysicalNames" in head:
+            raise InputError("no cell is in a physical group: version 2.2 drops them with Mesh.SaveAll, so unset that")
         for dimension in (3, 2):
-            named = groups(gmsh, dimension)
+            numbered = {str(tag): [tag] for _, tag in model.getEntities(dimension)}
+            named = groups(gmsh, dimension) if head.startswith(_MSH_STARTS) or model.getPhysicalGroups() else numbered
             for _, tag in model.getEntities(dimension):
                 # The faces between two partitions belong to no surface, but carry their volume's groups.
                 if model.getParent(dimension, tag)[0] > dimension or model.getType(dimension, tag).startswith("Ghost"):
@@ -92,10 +111,20 @@ def _sets(data: Any, index: int) -> dict[str, np.ndarray]:
         for name, members in data.cell_sets.items()
         if not name.startswith("gmsh:") and members[index] is not None and np.size(members[index])
     }
-    integer = [key for key, values in data.cell_data.items() if values[index].dtype.kind in "iu"]
-    if integer:
-        tags = data.cell_data[next((key for key in _REGION_TAGS if key in integer), integer[0])][index].ravel()
+    if key := _region_array(data):
+        tags = data.cell_data[key][index].ravel().astype(int)
         dimension = data.cells[index].dim
         names = {int(v[0]): name for name, v in data.field_data.items() if np.size(v) == 2 and v[1] == dimension}
         sets |= {names.get(tag, str(tag)): np.flatnonzero(tags == tag) for tag in np.unique(tags).tolist()}
     return sets
+
+
+def _region_array(data: Any) -> str | None:
+    """Return the name of the array of whole numbers that most likely tells the regions."""
+    ranks = {}
+    for key, blocks in data.cell_data.items():
+        values, worded = np.concatenate([np.ravel(block) for block in blocks]), bool(_REGION_WORDS.search(key))
+        whole = values.dtype.kind in "iu" or (worded and values.dtype.kind == "f" and not np.mod(values, 1).any())
+        if whole and len(values) == sum(map(len, data.cells)):
+            ranks[key] = (key not in _REGION_TAGS, not worded)
+    return min(ranks, key=ranks.__getitem__, default=None)

@@ -57,6 +57,11 @@ class Meshed(Model):
     def tolerance_warnings(self) -> tuple[str, ...]:
         """What the user should hear about the parameters."""
 
+    @property
+    def shape_error(self) -> str | None:
+        """How the mesh misses the device's shape, if it does. No refinement shows that error, or mends it."""
+        return None
+
     @abstractmethod
     def prepare(self) -> None:
         """Mesh the nominal design, and raise `InputError` for all that can be found wrong without a solve."""

@@ -33,6 +33,8 @@ class MeshAccuracy:
     """The widest range on the yield that the study accepts."""
     obstacle: str | None = None
     """What ended the refinement early, if anything did."""
+    shape_error: str | None = None
+    """How the mesh misses the device's shape, if it does. `error` leaves that out."""
 
     @property
     def largest(self) -> float:

@@ -228,6 +228,8 @@ def unconverged(result: Result) -> str | None:
     """Say that the mesh leaves the yield too wide a range, and what would help; None if it does not."""
     if result.converged or not (result.mesh_error and result.mesh_effect):
         return None
+    if shape := result.mesh_error.shape_error:
+        return f"not converged: the mesh's {shape}, and no refinement moves them"
     cause = (
         result.mesh_error.obstacle or "the sample lies closer to its limits than foreseen: lower estimator.mesh_range"
     )

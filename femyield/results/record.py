@@ -242,8 +242,10 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """False if the mesh leaves a wider range on the yield than the study accepts."""
+        """False if the mesh leaves a wider range on the yield than the study accepts, or misses the shape."""
         mesh, effect = self.mesh_error, self.mesh_effect
+        if mesh and mesh.shape_error:
+            return False
         return mesh is None or effect is None or effect.bounds[1] - effect.bounds[0] <= mesh.wanted_range + 1e-12
 
     @property

@@ -6,14 +6,16 @@ import sys
 import meshio
 import numpy as np
 import pytest
-from slab import drawing, exact, solve, study
+from slab import GROUPS, drawing, exact, solve, study
 
-from femyield import InputError
+from femyield import InputError, run
 from femyield.geometry.blocks import Block, tetrahedral_mesh
 from femyield.geometry.builder import Source
+from femyield.geometry.facets import faceting
 from femyield.geometry.gmsh_access import gmsh_model
 from femyield.geometry.mesh_files import from_file
 from femyield.geometry.reading import groups
+from femyield.report.wording import unconverged
 
 HEXAHEDRA = "Transfinite Curve{:} = 3; Transfinite Surface{:}; Recombine Surface{:}; Transfinite Volume{2};\n"
 """In the slab, with pyramids and tetrahedra beside it."""
@@ -41,10 +43,20 @@ def export(path, script, partitions=0, **options):
         ("a.msh", METAL, {}),
         ("a.msh", "", {"partitions": 3, "PartitionCreateGhostCells": 1}),
         ("a.msh", "", {"partitions": 3, "MshFileVersion": 2.2}),
+        ("a.unv", "", {}),
         ("a.inp", "", {"ElementOrder": 2}),
         ("a.inp", "", {"SaveGroupsOfElements": -1000, "SaveGroupsOfNodes": -100}),
     ],
-    ids=["hexahedra", "of order 2", "metal left out", "partitions", "partitions 2.2", "Abaqus", "Abaqus node sets"],
+    ids=[
+        "hexahedra",
+        "of order 2",
+        "metal left out",
+        "partitions",
+        "partitions 2.2",
+        "I-DEAS",
+        "Abaqus",
+        "Abaqus node sets",
+    ],
 )
 def test_each_file_gives_the_line_s_s(tmp_path, name, extra, options):
     s, warned = solve(study(tmp_path, export(tmp_path / name, drawing(6) + extra, **options)))
@@ -162,3 +174,42 @@ def test_meshio_s_reason_is_shown(tmp_path, monkeypatch):
     (tmp_path / "a.med").touch()
     with pytest.raises(InputError, match=r"a\.med: .*pip install h5py"):
         from_file(tmp_path / "a.med")
+
+
+def test_regions_that_a_file_has_lost_or_keeps_among_other_numbers(tmp_path):
+    with pytest.raises(InputError, match=r"a\.msh: .*Mesh\.SaveAll"):
+        from_file(export(tmp_path / "a.msh", drawing(6), MshFileVersion=2.2, SaveAll=1))
+    nodes, cells = bricks(0)
+    arrays = {"Rank": [np.arange(16) % 2], "MaterialID": [1.0 + (np.arange(16) >= 12)]}
+    meshio.Mesh(nodes, [("hexahedron", cells)], cell_data=arrays).write(tmp_path / "a.vtu")
+    mesh = from_file(tmp_path / "a.vtu")[0]
+    volumes = {name: np.abs(mesh.determinants()[its]).sum() / 6 for name, its in mesh.volumes.items()}
+    assert volumes == pytest.approx({"1": 66, "2": 30})
+
+
+ROD = """SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1}; Transfinite Curve{1} = 13;
+Extrude {0, 0, 2} { Surface{1}; Layers{2}; }
+"""
+TAPER = """SetFactory("OpenCASCADE"); Wedge(1) = {0, 0, 0, 2.5, 1, 1, 2}; Box(2) = {0, 1, 0, 2, 1, 1};
+Box(3) = {0, -1, 0, 2.5, 1, 1}; BooleanFragments{ Volume{:}; Delete; }{}
+"""
+
+
+def test_facets_are_told_from_curved_cells_and_from_corners(tmp_path):
+    def found(script, **options):
+        return faceting(from_file(export(tmp_path / "a.msh", script, **options))[0])
+
+    assert float(re.search(r"up to (\S+)", found(ROD))[1]) == pytest.approx(1 - np.cos(np.pi / 12), rel=0.03)
+    assert found('SetFactory("OpenCASCADE"); Sphere(1) = {0, 0, 0, 1};\n', MeshSizeMax=0.5)
+    assert found(ROD, ElementOrder=2) is None
+    assert found(TAPER, MeshSizeMax=0.4) is None
+
+
+def test_a_yield_on_facets_is_never_called_converged(tmp_path):
+    post = "Cylinder(2) = {1.5, 0, 8, 0, 2, 0, 1}; BooleanFragments{ Volume{:}; Delete; }{}\n"
+    script = drawing(6).partition("Box(1)")[0] + "Box(1) = {0, 0, 0, 3, 2, 16};" + post + GROUPS.replace("LENGTH", "6")
+    path = study(tmp_path, export(tmp_path / "a.msh", script), {"er": {"mean": 1.2, "std": 0.01}}, eps="er", ghz=1)
+    result = run(path, samples=3, method="monte-carlo", workers=1, out=tmp_path / "out", progress=False)
+    assert not result.converged
+    assert result.warnings[0].startswith("In a.msh, flat faces lie up to")
+    assert unconverged(result).startswith("not converged: the mesh's flat faces")

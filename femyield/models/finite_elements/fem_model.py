@@ -113,6 +113,10 @@ class FemModel(Meshed):
     def highest_order(self) -> int:
         return int(self.solver.space.cell_orders.max())
 
+    @property
+    def shape_error(self) -> str | None:
+        return self.meshes.facets
+
     def memory(self) -> int:
         """The bytes that a process needs to solve this model."""
         return memory(self.unknowns, self.settings)

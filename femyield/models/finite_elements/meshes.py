@@ -14,6 +14,7 @@ from femyield.fem.media import Media
 from femyield.fem.solvers.memory import require_memory
 from femyield.geometry.builder import Source
 from femyield.geometry.contacts import HairlineError
+from femyield.geometry.facets import faceting
 from femyield.geometry.gmsh_access import gmsh_model
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.mesh_files import from_file
@@ -94,6 +95,11 @@ class Meshes:
         self._mended = (f"In {self.source.path.name}, {hairline.what}. The shapes were joined there.",)
 
     @cached_property
+    def facets(self) -> str | None:
+        """How a finished mesh misses the shape that it seems to stand for, if it does."""
+        return faceting(self.drawn) if self.source.meshed else None
+
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What building and meshing the nominal design found amiss."""
         file = self.source.path.name
@@ -107,6 +113,11 @@ class Meshes:
             *(f"gmsh warns about {file}: {warning.rstrip('.')}." for warning in self._warned),
             *self._mended,
             *coarse,
+            *(
+                f"In {file}, {facets}. Refining keeps them flat, and no estimate of the mesh's error counts that: "
+                "if the device is round there, give its geometry or a mesh of order 2."
+                for facets in filter(None, [self.facets])
+            ),
             *contact_warnings(self.nominal, self._settings, file),
         )
 
