@@ -17,7 +17,7 @@ RIPPLE_GROUPS = 12
 """A ripple has a check for each two listed frequencies, or past this many for each two groups of them."""
 EVEN_SEGMENTS: Segments = tuple((index / 8, (index + 0.5) / 8) for index in range(8))
 """The segments of a band that has not been surveyed."""
-MOST_AT_ONCE = 100_000
+MOST_AT_ONCE = 40_000
 """Designs times frequencies, to keep the memory small."""
 
 

@@ -21,8 +21,10 @@ MISFIT = 1e-3
 """A pole must explain the differences about it to this share, which noise never does."""
 SCAN = 4
 """Points for each step at which the search starts."""
+PARABOLAS = 1 / SCAN, 1 / (8 * SCAN)
+"""The search then goes to the vertex of a parabola through three points so far apart, one after the other."""
 ZOOMS = 4
-"""Each narrows the search fourfold: four leave under 1e-7 of a ripple's height."""
+"""About a pole, each narrows the search fourfold: four leave under 1e-7 of the peak's height."""
 
 _FROM_VALUES = np.linalg.inv(np.vander(np.arange(ORDER) - (ORDER - 1) / 2)).T
 _AROUND_POLE = np.tan(np.linspace(-1.55, 1.55, 41))  # evenly around the resonance's circle in the complex plane
@@ -47,17 +49,22 @@ class Interpolant:
             smooth = smooth - residue / (np.arange(values.shape[1]) - pole)
         self.roughness = np.abs(np.diff(smooth, ORDER)).max(axis=1) / 2**ORDER
         """The size of what each sweep holds that neither part follows."""
-        self._coefficients = sliding_window_view(smooth, ORDER, axis=1) @ _FROM_VALUES
+        polynomials = sliding_window_view(smooth.astype(complex), ORDER, axis=1) @ _FROM_VALUES
+        self._windows = polynomials.shape[1]
+        self._coefficients = np.ascontiguousarray(polynomials.reshape(-1, ORDER).T)
+        """(powers, designs × windows), the highest power first."""
 
     def __call__(self, x: np.ndarray, with_slope: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Return the values at positions (designs, points), and their slopes by position if asked, else zeros."""
-        first = np.clip(x.astype(int) - (ORDER // 2 - 1), 0, self._coefficients.shape[1] - 1)
-        local = x - first - (ORDER - 1) / 2
-        value, slope = np.zeros((2, *x.shape), dtype=complex)
-        for coefficient in np.moveaxis(self._coefficients[self._rows, first], -1, 0):
+        first = np.clip(x.astype(int) - (ORDER // 2 - 1), 0, self._windows - 1)
+        local, windows = (x - first - (ORDER - 1) / 2).astype(complex), self._rows * self._windows + first
+        value, slope = self._coefficients[0].take(windows), np.zeros(x.shape, dtype=complex)
+        for coefficients in self._coefficients[1:]:  # Horner's scheme, in place
             if with_slope:
-                slope = slope * local + value
-            value = value * local + coefficient
+                slope *= local
+                slope += value
+            value *= local
+            value += coefficients.take(windows)
         for pole, residue in self.poles:
             value += residue / (x - pole)
             if with_slope:
@@ -66,7 +73,7 @@ class Interpolant:
 
     def magnification(self, x: np.ndarray) -> np.ndarray:
         """Return how many times an error at the points may grow at `x`: most on a peak that only its flanks show."""
-        factor = np.full(x.shape, 2.0)
+        factor = np.ones(x.shape)  # an error that is smooth in frequency does not grow
         for pole, residue in self.poles:
             factor = np.maximum(factor, (residue != 0) / np.abs(x - pole) ** 2)
         return factor
@@ -81,16 +88,24 @@ class Interpolant:
         def best(x: np.ndarray, scores: np.ndarray) -> np.ndarray:
             return np.take_along_axis(x, scores.argmax(axis=-1)[..., None], axis=-1)
 
-        def zoomed(centre: np.ndarray, reach: np.ndarray | float) -> np.ndarray:
+        def zoomed(centre: np.ndarray, reach: np.ndarray) -> np.ndarray:
             for zoom in range(ZOOMS):
                 x = np.clip(centre + reach / 4**zoom * np.linspace(-1, 1, 9), starts[:, None], stops[:, None])
                 centre = best(x, scored(x))
             return centre
 
+        def climbed(centre: np.ndarray) -> np.ndarray:
+            for spacing in PARABOLAS:
+                reach = np.minimum(spacing, (stops - starts) / 2)[:, None]
+                middle = np.clip(centre, starts[:, None] + reach, stops[:, None] - reach)
+                centre = middle + reach * _summit(scored(middle + reach * np.array([-1, 0, 1])))
+            return centre
+
         counts = (SCAN * (stops - starts)).astype(int) + 2
         x = np.tile(np.concatenate(list(map(np.linspace, starts, stops, counts))), (designs, 1))
         pieces = zip(*(np.split(each, counts.cumsum()[:-1], axis=1) for each in (x, score(x))), strict=True)
-        found = [zoomed(np.stack([best(x, _with_vertices(y)) for x, y in pieces], axis=1), 1 / SCAN)]
+        found = [np.stack([best(x, _with_vertices(y)) for x, y in pieces], axis=1)]
+        found.append(climbed(found[0]))
         for pole, residue in self.poles:
             middle, width = pole.real[..., None], np.abs(pole.imag)[..., None]
             x = np.clip(middle + width * _AROUND_POLE, starts[:, None], stops[:, None])
@@ -99,6 +114,13 @@ class Interpolant:
             found.append(np.where(residue[..., None] != 0, zoomed(centre, np.minimum(spacing, 1.0)), found[0]))
         x = np.concatenate(found, axis=-1)
         return best(x, scored(x))[..., 0]
+
+
+def _summit(y: np.ndarray) -> np.ndarray:
+    """Return where the parabola through values (..., 3) at -1, 0 and 1 is highest within that range, as (..., 1)."""
+    left, middle, right = np.split(y, 3, axis=-1)
+    slope, bend = (right - left) / 2, 2 * middle - left - right
+    return slope / np.maximum(np.maximum(bend, np.abs(slope)), 1e-300)
 
 
 def _with_vertices(y: np.ndarray) -> np.ndarray:
