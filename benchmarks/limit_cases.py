@@ -16,6 +16,8 @@ QUANTITIES = {
     "S11": lambda s: s[..., 0, 0],
     "S21": lambda s: s[..., 1, 0],
     "S31/S42": lambda s: s[..., 2, 0] / s[..., 3, 1],
+    "S11/S21": lambda s: s[..., 0, 0] / s[..., 1, 0],
+    "Sdd11": lambda s: s[..., 0, 0] - s[..., 1, 0],  # of a symmetric two-port as one pair
     "Sdd21": lambda s: (s[..., 2, 0] - s[..., 2, 1] - s[..., 3, 0] + s[..., 3, 1]) / 2,
     "Scd21": lambda s: (s[..., 2, 0] - s[..., 2, 1] + s[..., 3, 0] - s[..., 3, 1]) / 2,
 }

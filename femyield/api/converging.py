@@ -6,8 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from femyield.estimators.catalogue import METHODS
 from femyield.estimators.convergence.aims import YieldRange
 from femyield.estimators.convergence.passes import Convergence
+from femyield.estimators.rare.mesh_aim import FailureRange
 from femyield.evaluation.dispatch import Dispatcher, Request
 from femyield.problem.capabilities import Meshed, Task, UnavailableError
 from femyield.problem.device import MeshAccuracy
@@ -21,7 +23,8 @@ class ConvergedMesh:
     def __init__(self, dispatcher: Dispatcher, model: Meshed, study: Study) -> None:
         self._dispatcher, self.range = dispatcher, study.estimator.mesh_range
         self._request = Request.at_checks(study.space.design(study.space.nominal), study.checks)
-        self._aim = YieldRange(study.checks, study.space, self.range)
+        aim = FailureRange if METHODS[study.estimator.method].rare else YieldRange
+        self._aim = aim(study.checks, study.space, self.range)
         self.convergence = Convergence(model, self._aim, self._examine)
         self.convergence.converge()
 

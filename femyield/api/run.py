@@ -98,7 +98,7 @@ def run(
     if not study.space.names:
         cause = "none is uncertain, so there is no yield to estimate: give one a mean and a std"
         raise InputError(cause, "parameters", study.name)
-    if sample_file is not None and METHODS[study.estimator.method].own_designs:
+    if sample_file is not None and METHODS[study.estimator.method].rare:
         raise InputError(
             f'the method "{study.estimator.method}" draws its own designs from the tolerances', "sample_file"
         )

@@ -193,10 +193,7 @@ class Session:
 
     def _refined_for(self, draft: Result) -> bool:
         """Refine once more if the mesh leaves this yield too wide a range, and say if that was done."""
-        if self._mesh is None or draft.converged or draft.mesh_effect is None:
-            return False
-        low, high = draft.mesh_effect.bounds
-        if high - low <= self._mesh.range or not self._mesh.convergence.refine(2 * (high - low) / self._mesh.range):
+        if self._mesh is None or draft.mesh_excess <= 1 or not self._mesh.convergence.refine(2 * draft.mesh_excess):
             return False
         self._dispatcher = self._starting.of(self._mesh.convergence.model)
         return True

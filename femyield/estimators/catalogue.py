@@ -17,8 +17,8 @@ class Method:
     """Whether it tunes a surrogate for each check, so that a whole band should have few."""
     compared: bool = True
     """Whether `compare` runs it unasked."""
-    own_designs: bool = False
-    """Whether its yield comes from designs of its own, so that a sample file could not set it."""
+    rare: bool = False
+    """Whether it seeks rare failures on designs of its own. It then takes no sample file, and a mesh to suit them."""
 
 
 METHODS = {
@@ -26,7 +26,7 @@ METHODS = {
     "gpr": Method("paper.gpr:gpr", pays_by_check=True),
     "gpr-hybrid": Method("paper.gpr_hybrid:gpr_hybrid", pays_by_check=True),
     "adaptive": Method("default:default"),
-    "rare": Method("rare.black_box:rare", compared=False, own_designs=True),
+    "rare": Method("rare.rare_estimator:rare", compared=False, rare=True),
     "monte-carlo": Method("paper.monte_carlo:monte_carlo", solves_all=True),
 }
 """By name, from the least to the most trustworthy."""

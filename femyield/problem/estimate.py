@@ -7,6 +7,14 @@ from enum import IntEnum
 
 import numpy as np
 
+LEAST_PROBABILITY = 1e-7
+"""The search for rare failures is made for regions down to this, so it bounds nothing that is less likely."""
+
+
+def range_scale(probability: float) -> float:
+    """Return what `mesh_range` is a share of where failures are rare: its 0.05 is then half of their probability."""
+    return min(10 * probability, 1.0)
+
 
 class DecidedBy(IntEnum):
     """What a sample's verdict rests on. The lower-case name is the `decided_by` of `samples.csv`."""
@@ -39,6 +47,8 @@ class Trust:
     """How many of them missed by more than the margin."""
     audited: int = 0
     corrected: int = 0
+    reduced: bool = False
+    """Whether the surrogate is the solver's own reduced model, which estimates its error at each sample."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,32 @@ class Sweep:
 
     frequencies: np.ndarray
     s: np.ndarray
+
+
+@dataclass(frozen=True)
+class Gradients:
+    """How the margins of the samples next to a limit change with the parameters."""
+
+    samples: np.ndarray
+    """Their indices in the sample."""
+    weights: np.ndarray
+    """The density that each of them stands for on the limit, per unit of its margin."""
+    values: np.ndarray
+    """The derivatives of that margin, (those samples, parameters)."""
+
+
+@dataclass(frozen=True)
+class WeightedMargins:
+    """The margins of designs from the nominal one out to beyond the limits."""
+
+    margins: np.ndarray
+    """(designs, checks)."""
+    weights: np.ndarray
+    """The probability that each design stands for."""
+
+    def failing(self, shift: np.ndarray | float = 0.0) -> np.ndarray:
+        """Return which designs would fail if each check's margin were larger by `shift`."""
+        return (self.margins + shift < 0).any(axis=1)
 
 
 @dataclass(frozen=True)
@@ -90,6 +126,8 @@ class RareFailures:
     """Some that fail, (designs, parameters)."""
     weights: np.ndarray
     """The probability that each of them stands for."""
+    around: WeightedMargins | None = None
+    """They tell what an error in the margins, such as the mesh's, does to the probability."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +155,7 @@ class Estimate:
     """The share of the samples that a region of wrong verdicts could hold, and yet be touched by no solve."""
     rare: RareFailures | None = None
     """If set, the yield is taken from this and not from the verdicts."""
+    gradients: Gradients | None = None
 
     @property
     def unresolved(self) -> np.ndarray:

@@ -82,7 +82,8 @@ def _doubts(result: Result) -> Iterator[tuple[str, str]]:
     if unseen := wording.blind_spot(result):
         yield "Blind spot", unseen
     if result.mesh_error and (effect := result.mesh_effect):
-        leaves = f"the yield could be {between(*effect.bounds)}" if effect.samples else "no verdict is at risk"
+        extent = wording.mesh_range(result, effect)
+        leaves = f"{'there' if result.rare else 'the yield'} could be {extent}" if extent else "no verdict is at risk"
         yield "Mesh", f"{leaves}: {wording.mesh(result.mesh_error, effect)}"
     elif result.parts and not result.mesh_error:
         yield "Mesh", "the starting mesh, whose error is not known and can move the yield of a filter by tens of points"

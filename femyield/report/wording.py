@@ -187,6 +187,11 @@ def blind_spot(result: Result) -> str | None:
     if not (share := result.blind_spot):
         return None
     text = f"wrong verdicts on up to {_rough(share)} of the samples could lie in one region between the solves"
+    if result.trust and result.trust.reduced:
+        text = (
+            "the reduced model estimates its error at every sample, but a resonance that no solve shows could "
+            f"escape it on up to {_rough(share)} of them"
+        )
     if result.cost == "frequency" and not result.provenance.settings.get("blind_spot"):
         text += ", or a larger one at frequencies that they left out"
     if smaller := next((each for each in (0.01, 0.003, 0.001) if each < 0.7 * share), None):
@@ -224,6 +229,14 @@ def mesh(accuracy: MeshAccuracy, effect: MeshEffect) -> str:
     return f"{text}; {count(effect.samples, 'sample')} within its error of a limit"
 
 
+def mesh_range(result: Result, effect: MeshEffect) -> str | None:
+    """Say where the mesh's error leaves the yield, or rare failures; None if it could turn no verdict."""
+    low, high = effect.bounds
+    if result.rare:
+        return f"{ppm(1 - high, 1 - low)} failing"
+    return between(low, high) if effect.samples else None
+
+
 def unconverged(result: Result) -> str | None:
     """Say that the mesh leaves the yield too wide a range, and what would help; None if it does not."""
     if result.converged or not (result.mesh_error and result.mesh_effect):
@@ -233,7 +246,7 @@ def unconverged(result: Result) -> str | None:
     cause = (
         result.mesh_error.obstacle or "the sample lies closer to its limits than foreseen: lower estimator.mesh_range"
     )
-    return f"not converged: it could be {between(*result.mesh_effect.bounds)}. Refinement ended because {cause}"
+    return f"not converged: it could be {mesh_range(result, result.mesh_effect)}. Refinement ended because {cause}"
 
 
 def doubts(result: Result) -> list[Doubt]:
@@ -255,7 +268,7 @@ def doubts(result: Result) -> list[Doubt]:
         )
     if (effect := result.mesh_effect) and result.mesh_error:
         detail = f"{mesh(result.mesh_error, effect)}."
-        found.append(Doubt("Mesh", between(*effect.bounds) if effect.samples else "no verdict at risk", detail))
+        found.append(Doubt("Mesh", mesh_range(result, effect) or "no verdict at risk", detail))
     elif result.parts:
         found.append(
             Doubt(

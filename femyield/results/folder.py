@@ -35,6 +35,7 @@ _TYPES = {
     "Estimate": estimate.Estimate,
     "Failure": Failure,
     "FailureMode": estimate.FailureMode,
+    "Gradients": estimate.Gradients,
     "LogNormal": distributions.LogNormal,
     "MeshError": device.MeshAccuracy,
     "Normal": distributions.Normal,
@@ -48,6 +49,7 @@ _TYPES = {
     "Sweep": estimate.Sweep,
     "Trust": estimate.Trust,
     "Uniform": distributions.Uniform,
+    "WeightedMargins": estimate.WeightedMargins,
 }
 """The type behind each tag in `result.npz`. A tag is part of the format, and stays when its type is renamed."""
 _TAGS = {kind: tag for tag, kind in _TYPES.items()}

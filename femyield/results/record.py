@@ -12,7 +12,7 @@ import numpy as np
 
 from femyield.estimators.catalogue import METHODS
 from femyield.problem.device import MeshAccuracy, Part
-from femyield.problem.estimate import DecidedBy, Estimate, RareFailures, Sweep, Trust
+from femyield.problem.estimate import LEAST_PROBABILITY, DecidedBy, Estimate, RareFailures, Sweep, Trust, range_scale
 from femyield.problem.intervals import Z95, yield_interval
 from femyield.problem.model import Cost, Failure
 from femyield.problem.parameters import ParameterSpace
@@ -237,16 +237,28 @@ class Result:
         best[rows] = np.fmin(best[rows], np.fmin.reduce(margins + high, axis=1))
         lost = int(np.sum(self.judged & self.accepted & (worst < 0)))
         won = int(np.sum(self.judged & ~self.accepted & (best >= 0)))
+        if self.rare and (around := self.rare.around):
+            failing = around.failing()
+            more, fewer = (around.weights[around.failing(end) != failing].sum() for end in (low, high))
+            # That sample is the smaller one, so it gives the share of the failures that go, and not their probability.
+            fewer *= self.rare.probability / (around.weights[failing].sum() or 1.0)
+            return MeshEffect(lost + won, (float(max(self.yield_ - more, 0.0)), float(min(self.yield_ + fewer, 1.0))))
         count = max(int(self.judged.sum()), 1)
         return MeshEffect(lost + won, (max(self.yield_ - lost / count, 0.0), min(self.yield_ + won / count, 1.0)))
 
     @property
     def converged(self) -> bool:
         """False if the mesh leaves a wider range on the yield than the study accepts, or misses the shape."""
-        mesh, effect = self.mesh_error, self.mesh_effect
-        if mesh and mesh.shape_error:
-            return False
-        return mesh is None or effect is None or effect.bounds[1] - effect.bounds[0] <= mesh.wanted_range + 1e-12
+        return self.mesh_excess <= 1 and not (self.mesh_error and self.mesh_error.shape_error)
+
+    @property
+    def mesh_excess(self) -> float:
+        """The range that the mesh leaves on the yield, over the widest that the study accepts."""
+        if self.mesh_error is None or self.mesh_effect is None:
+            return 0.0
+        low, high = self.mesh_effect.bounds
+        scale = range_scale(max(self.rare.probability, LEAST_PROBABILITY)) if self.rare else 1.0
+        return round((high - low) / self.mesh_error.wanted_range / scale, 9)
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -75,9 +75,7 @@ def decide(
         margin = _conclude(learner, explorer, samples, verdicts)
     if checked is not solves:
         checked.adopt(solves.designs, solves.values)
-        rows, values, _ = checked.find(samples)
-        whole = ~np.isnan(values).any(axis=1)
-        verdicts.record(rows[whole], values[whole], ~np.isnan(values[whole]), DecidedBy.SOLVER)
+        verdicts.overrule(samples, checked)
     found.mark(verdicts)
 
     trust = _trust(learner, explorer, verdicts, found, margin)

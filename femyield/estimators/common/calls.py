@@ -71,9 +71,14 @@ class Calls:
         verdicts.certainty[rows] = certainty
 
 
+def chunk_size(checks: int) -> int:
+    """Return how many designs to predict at once: enough to be quick, and few enough to keep the memory small."""
+    return max(256, min(1024, 400_000 // checks))
+
+
 def calls_in_chunks(surrogate: Predictor, solves: Solves, designs: np.ndarray) -> Iterator[tuple[np.ndarray, Calls]]:
     """The calls on any number of designs, in pieces that stay small, each with its rows."""
-    size = max(256, min(1024, 400_000 // len(solves.checks)))
+    size = chunk_size(len(solves.checks))
     for start in range(0, len(designs), size):
         piece = designs[start : start + size]
         yield np.arange(start, start + len(piece)), Calls.of(solves, piece, *surrogate.predict(piece))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from femyield.estimators.common.solves import Solves
 from femyield.problem.estimate import Curves, DecidedBy, Estimate, Sweep, Trust
 from femyield.problem.model import Oracle
 
@@ -27,8 +28,9 @@ class Verdicts:
         self.offline = oracle.checks.surveyed
         self._start = oracle.spent - self.offline
         self._history = [(0, 0)]
-        self._values = np.full((min(samples, CURVES), len(oracle.checks)), np.nan, dtype=complex)
-        self._solved = np.zeros(self._values.shape, dtype=bool)
+        self.values = np.full((min(samples, CURVES), len(oracle.checks)), np.nan, dtype=complex)
+        """S at the checks, for the first samples."""
+        self._solved = np.zeros(self.values.shape, dtype=bool)
         self._later: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     @property
@@ -52,11 +54,20 @@ class Verdicts:
         self.critical[rows] = np.where(blank, -1, margins.argmin(axis=1))
         self.decided_by[rows] = by
 
-        early = rows < len(self._values)
-        self._values[rows[early]], self._solved[rows[early]] = values[early], solved[early]
+        early = rows < len(self.values)
+        self.values[rows[early]], self._solved[rows[early]] = values[early], solved[early]
         for index in np.flatnonzero(~early & solved.any(axis=1)):
             if len(self._later) < CURVES or rows[index] in self._later:
                 self._later[int(rows[index])] = values[index].copy(), solved[index].copy()
+
+    def overrule(self, samples: np.ndarray, solves: Solves) -> int:
+        """Give each sample that was solved at every check that verdict; return how many predictions it turns."""
+        rows, values, _ = solves.find(samples)
+        whole = ~np.isnan(values).any(axis=1)
+        rows, values = rows[whole], values[whole]
+        before, predicted = self.accepted[rows], np.isin(self.decided_by[rows], PREDICTED)
+        self.record(rows, values, np.ones(values.shape, dtype=bool), DecidedBy.SOLVER)
+        return int(np.count_nonzero(predicted & (self.accepted[rows] != before)))
 
     def progress(self, decided: int | None = None) -> None:
         """Add a point to the history, and show it."""
@@ -72,8 +83,8 @@ class Verdicts:
         self.progress()
         later = sorted(self._later)
         curves = Curves(
-            samples=np.concatenate([np.arange(len(self._values)), np.array(later, dtype=int)]),
-            values=np.vstack([self._values, *(self._later[row][0] for row in later)]),
+            samples=np.concatenate([np.arange(len(self.values)), np.array(later, dtype=int)]),
+            values=np.vstack([self.values, *(self._later[row][0] for row in later)]),
             solved=np.vstack([self._solved, *(self._later[row][1] for row in later)]),
         )
         return Estimate(

@@ -26,6 +26,8 @@ HEADROOM = 0.7
 """The share of `mesh_range` that the foreseen range may take, since the true sample's will differ."""
 DESIGNS, NUMBERS = 8000, 4_000_000
 """The most designs, and entries of S, in the linear model that stands for the sample."""
+BAND_DESIGNS = 2500
+"""The most designs where the checks are read off whole sweeps, which takes a hundred times as long."""
 NEAR = 0.05
 """The share of those designs that count as near a check's limit."""
 
@@ -53,6 +55,12 @@ class Tolerance:
         return self.error(passes) / self.tolerance
 
 
+def linear(s: np.ndarray, slopes: np.ndarray, offsets: np.ndarray, turning: np.ndarray) -> np.ndarray:
+    """Return S at some offsets from its design. It is linear in them, or where it is `turning` its logarithm is."""
+    change = np.tensordot(offsets, np.nan_to_num(slopes), 1)
+    return np.where(turning, s * np.exp(change * turning / np.where(turning, s, 1)), s + change)
+
+
 class YieldRange:
     """The mesh is to turn few verdicts, and to leave the yield within `mesh_range`.
 
@@ -63,40 +71,45 @@ class YieldRange:
     def __init__(self, checks: Checks, space: ParameterSpace, mesh_range: float) -> None:
         self.names, self._checks, self._range = space.names, checks, mesh_range
         # No seed of the study's, so that all of its runs share their passes.
-        self._offsets = space.draw(min(DESIGNS, max(200, NUMBERS // 4 // len(checks.grid))), seed=0) - space.nominal
+        designs = DESIGNS if checks.pointwise else BAND_DESIGNS
+        self._offsets = space.draw(min(designs, max(200, NUMBERS // 4 // len(checks.grid))), seed=0) - space.nominal
         self.key = digest([each.key for each in checks.specifications], array_digest(self._offsets))
+
+    def _sample(self, s: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the designs to judge, less the nominal one, and each one's share of what `mesh_range` is set on."""
+        return self._offsets, np.full(len(self._offsets), 1 / len(self._offsets))
+
+    def _turning(self, *models: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """Mark the entries of S that stay clear of zero. They mostly turn, and their logarithm is the more linear."""
+        changes = (np.abs(np.tensordot(self._offsets, np.nan_to_num(slopes), 1)) for _, slopes in models)
+        clear = [
+            np.abs(s) > 2 * size.std(axis=0) + size.mean(axis=0) for (s, _), size in zip(models, changes, strict=True)
+        ]
+        # A band or a delay reads neighbouring frequencies together, so there the model must not change between them.
+        return np.all(clear, axis=0 if self._checks.pointwise else (0, 1))
 
     def _margins(self, *models: tuple[np.ndarray, np.ndarray]) -> list[np.ndarray]:
         """Return the margins, (designs, checks), of each linear model, which is S and its derivatives."""
-        changes = [np.tensordot(self._offsets, np.nan_to_num(slopes), 1) for _, slopes in models]
-        # An entry that stays clear of zero mostly turns, and its logarithm is the more linear.
-        turning = np.all(
-            [
-                np.abs(s) > 2 * np.abs(change).std(axis=0) + np.abs(change).mean(axis=0)
-                for (s, _), change in zip(models, changes, strict=True)
-            ],
-            axis=0,
-        )
-        found = []
-        for (s, _), change in zip(models, changes, strict=True):
-            sample = np.where(turning, s * np.exp(change * turning / np.where(turning, s, 1)), s + change)
-            found.append(self._checks.margin(self._checks.pick(sample)))
-        return found
+        offsets, turning = self._sample(*models[-1])[0], self._turning(*models)
+        return [self._checks.margin(self._checks.pick(linear(*model, offsets, turning))) for model in models]
 
     def weights(self, s: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """Return the density of verdicts that an error in each entry would turn.
 
         Cauchy's kernel smooths it, so a limit that no design comes near still counts for a little.
         """
-        checks, (margins,) = self._checks, self._margins((s, slopes))
-        width = 0.3 * margins.std(axis=0) + 1e-9
+        return self._weights(s, *self._margins((s, slopes)))
+
+    def _weights(self, s: np.ndarray, margins: np.ndarray) -> np.ndarray:
+        checks, width = self._checks, 0.3 * margins.std(axis=0) + 1e-9
         deciding = (margins / width).argmin(axis=1)[:, None] == np.arange(len(checks))
         density = np.mean(width / (margins**2 + width**2) * np.where(deciding, 1, 0.02), axis=0)
         weights, tiny = np.zeros(s.shape), 1e-6
+        without = checks.sigma(s, np.zeros(s.shape))  # a band has an error of its own, between its frequencies
         for row, column in np.ndindex(s.shape[1:]):
             error = np.zeros(s.shape)
             error[:, row, column] = tiny
-            np.add.at(weights[:, row, column], checks.at, density * checks.sigma(s, error) / tiny)
+            np.add.at(weights[:, row, column], checks.at, density * np.abs(checks.sigma(s, error) - without) / tiny)
         return weights
 
     def error(self, passes: list[Pass]) -> tuple[np.ndarray, np.ndarray]:
@@ -110,7 +123,7 @@ class YieldRange:
         *earlier, margins = self._margins(*((each.s, each.slopes) for each in passes[-2:]))
         if not earlier:
             return margins, -UNOBSERVED * estimate, UNOBSERVED * estimate, np.zeros(1)
-        likeliest = remainder(passes, self.weights(last.s, last.slopes)) * (margins - earlier[0])
+        likeliest = remainder(passes, self._weights(last.s, margins)) * (margins - earlier[0])
         near = np.argsort(np.abs(margins), axis=0)[: int(NEAR * len(margins))]
         low, high = np.quantile(np.take_along_axis(likeliest, near, axis=0), [0.05, 0.95], axis=0)
         slack = np.maximum(CONTRARY * np.maximum(high, -low), CANCELLED[len(passes) > 2] * estimate)
@@ -122,7 +135,8 @@ class YieldRange:
         def passing(error: np.ndarray | float) -> np.ndarray:
             return (margins + error >= 0).all(axis=1)
 
-        width, turned = np.mean(passing(high) & ~passing(low)), np.mean(passing(likeliest) != passing(0))
+        shares = self._sample(passes[-1].s, passes[-1].slopes)[1]
+        width, turned = shares @ (passing(high) & ~passing(low)), shares @ (passing(likeliest) != passing(0))
         if len(passes) == 1:  # with no convergence seen, a good part of the range could be wrong verdicts
             turned = width / 4
         allowed = np.interp(passes[-1].unknowns, COSTLY, WRONG_VERDICTS)

@@ -1,4 +1,4 @@
-"""The method "rare" for any model, on the adaptive method's Gaussian processes."""
+"""Rare failures of any model, on the adaptive method's Gaussian processes."""
 
 from __future__ import annotations
 
@@ -11,15 +11,16 @@ from femyield.estimators.adaptive.exploration import Explorer
 from femyield.estimators.adaptive.learner import Learner
 from femyield.estimators.common.calls import Calls
 from femyield.estimators.common.training import seed_for
-from femyield.estimators.rare.probability import spent_on, with_rare_failures
+from femyield.estimators.rare.probability import rare_failures
 from femyield.estimators.settings import EstimatorSettings
 from femyield.problem.estimate import Estimate
 from femyield.problem.model import Oracle
 from femyield.problem.parameters import ParameterSpace
 
-WIDENING = 2.0
+WIDE_DESIGNS, WIDENING = 2500, 2.0
 """The surrogate is first shown a sample with so many times the tolerances, whose tails lie at about 5σ."""
 TESTS = 10
+"""The fewest solves at the limits."""
 USUAL_BUDGET = 300
 """Without `max_evaluations`, the solves for the rare failures end here."""
 
@@ -38,8 +39,13 @@ class _Learning:
         learner.solve(designs[rows], calls.deciding[rows])
         learner.surrogate.learn()
 
+    def test(self, designs: np.ndarray, deciding: np.ndarray) -> bool:
+        self.learner.solve(designs, deciding)
+        self.learner.surrogate.learn()
+        return True
 
-def rare(
+
+def rare_on_gaussian_process(
     oracle: Oracle, space: ParameterSpace, samples: np.ndarray, settings: EstimatorSettings, training: np.ndarray | None
 ) -> Estimate:
     """Judge the sample as the adaptive method does, then follow the same surrogate out into the tails."""
@@ -50,8 +56,11 @@ def rare(
         warning = "The budget ran out before the search for rare failures, so the yield is that of the sample alone."
         return replace(estimate, warnings=(*estimate.warnings, warning))
     learner.on_progress = lambda doubtful: None
-    u = np.random.default_rng(seed_for("training", settings.seed)).standard_normal((2500, len(space.names)))
+    u = np.random.default_rng(seed_for("training", settings.seed)).standard_normal((WIDE_DESIGNS, len(space.names)))
     Explorer(learner, space.from_normal(WIDENING * u)[0]).start(None)
-    estimate = spent_on(estimate, oracle.spent - start)
     most = settings.max_evaluations or max(USUAL_BUDGET, 2 * start)
-    return with_rare_failures(estimate, _Learning(learner), learner.solves, space, settings.seed, TESTS, most)
+    found, warnings = rare_failures(_Learning(learner), learner.solves, space, settings.seed, TESTS, most)
+    further = oracle.spent - start
+    history = np.vstack([estimate.history, estimate.history[-1] + [0, further]])
+    warnings = (*estimate.warnings, *warnings)
+    return replace(estimate, online=estimate.online + further, history=history, rare=found, warnings=warnings)

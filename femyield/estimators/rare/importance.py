@@ -16,6 +16,10 @@ LEAST_SAMPLES = 10
 """A centre moves halfway to the mean of its points when they are worth this many equally weighted ones."""
 HEAVY, MOST_NEW = 0.02, 4
 """Up to so many points that each carry this share of the weight become centres in one step."""
+STATIONS = {0.0: 0.08, 0.35: 0.08, 0.7: 0.14, 1.0: 0.6, 1.25: 0.1}
+"""Shares of the way from the origin to a way to fail, each with its share of the points of `sample_around`."""
+FAR = 3.0
+"""Where nothing fails, the designs that come closest are sought in a sample with so many times the tolerances."""
 
 
 @dataclass(frozen=True)
@@ -64,3 +68,13 @@ class Mixture:
 
     def _log_terms(self, u: np.ndarray) -> np.ndarray:
         return np.log(self.shares) - squared_distances(u, self.centres) / 2
+
+
+def sample_around(normal: NormalSpace, centres: np.ndarray, count: int) -> tuple[Judged, np.ndarray]:
+    """Return points that hold the failures even if the limits move, and the probability that each stands for."""
+    if not len(centres):
+        far = normal.judge(FAR * normal.draw(count // 3))
+        centres = far.u[np.unique(np.nan_to_num(far.margins, nan=np.inf).argmin(axis=0))]
+    shares = np.outer(list(STATIONS.values()), Mixture.about(centres).shares).ravel()
+    judged, weights = Mixture(np.vstack([station * centres for station in STATIONS]), shares).sample(normal, count)
+    return judged, weights / count

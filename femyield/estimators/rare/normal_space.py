@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femyield.estimators.common.calls import Predictor, calls_in_chunks
-from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.calls import Predictor, chunk_size
 from femyield.problem.parameters import ParameterSpace
+from femyield.problem.specifications.checks import Checks
+
+DENSITY_DRAWS = 20_000
+"""The points over which the densities are normalised."""
 
 
 @dataclass(frozen=True)
@@ -19,29 +22,45 @@ class Judged:
     designs: np.ndarray
     density: np.ndarray
     """That of the design over that of u. It is 1 unless correlated parameters are truncated."""
+    margins: np.ndarray
+    """(points, checks), in single precision. NaN where the model has no prediction."""
     scores: np.ndarray
-    """The least margin in units of σ: negative where it fails, infinite where solved, zero if its solve failed."""
+    """The least margin in units of σ: negative where it fails, and zero without a prediction."""
     deciding: np.ndarray
     """The check with that score."""
 
 
 class NormalSpace:
-    def __init__(self, model: Predictor, solves: Solves, space: ParameterSpace, random: np.random.Generator) -> None:
-        self.model, self.solves, self.space, self.random = model, solves, space, random
+    """Draws points u, and judges their designs by a cheap model."""
+
+    def __init__(self, model: Predictor, checks: Checks, space: ParameterSpace, random: np.random.Generator) -> None:
+        self.model, self.checks, self.space, self.random = model, checks, space, random
         self.dimensions = len(space.names)
-        self._mean_density = space.from_normal(self.draw(20_000))[1].mean()
+        self._mean_density = space.from_normal(self.draw(DENSITY_DRAWS))[1].mean()
 
     def draw(self, count: int) -> np.ndarray:
         return self.random.standard_normal((count, self.dimensions))
 
     def judge(self, u: np.ndarray) -> Judged:
         designs, density = self.space.from_normal(u)
+        margins = np.empty((len(u), len(self.checks)), dtype=np.float32)
         scores, deciding = np.empty(len(u)), np.empty(len(u), dtype=int)
-        for rows, calls in calls_in_chunks(self.model, self.solves, designs):
-            scores[rows], deciding[rows] = np.where(calls.failed, 0.0, calls.scores.min(axis=1)), calls.deciding
-        return Judged(u, designs, density / self._mean_density, scores, deciding)
+        size = chunk_size(len(self.checks))
+        for rows in (slice(start, start + size) for start in range(0, len(u), size)):
+            found, sigma = self._predict(designs[rows])
+            ratios = np.nan_to_num(found / sigma)
+            margins[rows], scores[rows], deciding[rows] = (
+                found.clip(-1e30, 1e30),
+                ratios.min(axis=1),
+                ratios.argmin(axis=1),
+            )
+        return Judged(u, designs, density / self._mean_density, margins, scores, deciding)
 
     def margins(self, u: np.ndarray, level: float) -> np.ndarray:
-        """Return each check's predicted margin less `level` times its σ, (points, checks)."""
-        values, sigma = self.model.predict(self.space.from_normal(u)[0])
-        return np.nan_to_num(self.solves.checks.margin(values) - level * sigma)
+        """Return each check's predicted margin less `level` times its σ, (points, checks), or else zero."""
+        margins, sigma = self._predict(self.space.from_normal(u)[0])
+        return np.nan_to_num(margins - level * np.where(np.isfinite(sigma), sigma, 0.0))
+
+    def _predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, sigma = self.model.predict(designs)
+        return np.where(np.isfinite(sigma), self.checks.margin(values), np.nan), sigma

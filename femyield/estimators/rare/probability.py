@@ -8,17 +8,16 @@ from typing import Protocol
 import numpy as np
 
 from femyield.estimators.common.calls import Calls, Predictor
+from femyield.estimators.common.coverage import covering_rows
 from femyield.estimators.common.solves import Solves
 from femyield.estimators.common.training import seed_for
 from femyield.estimators.rare.design_points import design_points, nearest, regions
-from femyield.estimators.rare.importance import Mixture
+from femyield.estimators.rare.importance import Mixture, sample_around
 from femyield.estimators.rare.normal_space import Judged, NormalSpace
-from femyield.problem.estimate import Estimate, FailureMode, RareFailures
+from femyield.problem.estimate import LEAST_PROBABILITY, FailureMode, RareFailures, WeightedMargins
 from femyield.problem.intervals import Z95
 from femyield.problem.parameters import ParameterSpace
 
-LEAST_PROBABILITY = 1e-7
-"""The search is made for regions down to this, so it bounds nothing that is less likely."""
 DOUBT = 2.5
 """A verdict within so many σ of turning is in doubt. The interval counts it either way."""
 SETTLED = 0.2
@@ -28,6 +27,8 @@ SAMPLING_ERROR = 0.025
 DRAWS, MOST_DRAWS = 3000, 60_000
 WATCHED = 256
 """The doubtful points that are predicted anew after every solve."""
+LEAST_WEIGHT = 0.01
+"""A point with less than this share of the typical failing one's weight is too unlikely to be worth a test."""
 KEPT = 10_000
 """The most failing designs that the result keeps."""
 LEAST_MODE = 0.005
@@ -38,71 +39,76 @@ class Learning(Predictor, Protocol):
     """A cheap model that solves can improve."""
 
     def improve(self, designs: np.ndarray, calls: Calls) -> None:
-        """Solve one or a few of these designs, those that teach most about all, and learn from them."""
+        """Solve one or a few of these doubtful designs, those that teach most about all, and learn from them."""
+
+    def test(self, designs: np.ndarray, deciding: np.ndarray) -> bool:
+        """Solve these designs at their deciding checks, and say if that has changed the model or its σ."""
 
 
-def with_rare_failures(
-    estimate: Estimate, model: Learning, solves: Solves, space: ParameterSpace, seed: int, tests: int, most: float
-) -> Estimate:
-    """Add the probability of failure to an estimate that `model` has served.
+def rare_failures(
+    model: Learning, solves: Solves, space: ParameterSpace, seed: int, tests: int, most: float
+) -> tuple[RareFailures, tuple[str, ...]]:
+    """Return the probability of failure, and warnings.
 
     At least `tests` solves try the model at the limits, and the run ends when `most` evaluations are spent in all.
     """
     oracle, start = solves.oracle, solves.oracle.spent
-    normal = NormalSpace(model, solves, space, np.random.default_rng(seed_for("failures", seed)))
+    normal = NormalSpace(model, solves.checks, space, np.random.default_rng(seed_for("failures", seed)))
     mixture, centres = None, np.empty((0, normal.dimensions))
     while len(centres := design_points(normal, DOUBT, centres)):
         mixture = Mixture.about(centres)
         judged, weights = mixture.sample(normal, DRAWS)
         mixture = mixture.fitted(judged.u, weights * (judged.scores < DOUBT))
         spent = oracle.spent
+        allowed = min(most - spent, oracle.remaining)
         # The model changes as it learns, so the search is made again before a third more is spent.
-        allowed = min(most - spent, max(spent // 3, 1), oracle.remaining)
-        _settle(model, solves, judged, weights, start + tests - spent, allowed)
+        _settle(model, solves, judged, weights, min(allowed, max(spent // 3, 1)))
         if oracle.spent == spent:
-            break
+            rows = _at_limits(judged, weights, int(min(start + tests - spent, allowed)))
+            if not len(rows) or not model.test(judged.designs[rows], judged.deciding[rows]):
+                break
     found = _measured(normal, mixture) if mixture and len(centres) else _none_found(normal)
-    warnings = estimate.warnings
-    untested = len(centres) and oracle.spent - start < tests
-    if untested or found.in_doubt > 2 * SETTLED * max(found.probability, LEAST_PROBABILITY):
-        warnings += (
-            f"The probability of failure was still in doubt after {oracle.spent:,} evaluations, so it is a "
-            "rough one. A higher --max-evaluations settles it.",
-        )
-    return replace(spent_on(estimate, oracle.spent - start), rare=found, warnings=warnings)
+    judged, weights = sample_around(normal, centres, DRAWS)
+    found = replace(found, around=WeightedMargins(judged.margins, weights))
+    untested = len(centres) and oracle.spent - start < tests and min(most - oracle.spent, oracle.remaining) < 1
+    if not untested and found.in_doubt <= 2 * SETTLED * max(found.probability, LEAST_PROBABILITY):
+        return found, ()
+    return found, (
+        f"The probability of failure was still in doubt after {oracle.spent:,} evaluations, so it is a "
+        "rough one. A higher --max-evaluations settles it.",
+    )
 
 
-def spent_on(estimate: Estimate, evaluations: int) -> Estimate:
-    """Return the estimate with further evaluations on its bill."""
-    history = np.vstack([estimate.history, estimate.history[-1] + [0, evaluations]])
-    return replace(estimate, online=estimate.online + evaluations, history=history)
-
-
-def _settle(model: Learning, solves: Solves, judged: Judged, weights: np.ndarray, least: int, most: float) -> None:
-    """Solve from `least` to `most` evaluations among some weighted points, until their doubt hardly matters."""
+def _settle(model: Learning, solves: Solves, judged: Judged, weights: np.ndarray, most: float) -> None:
+    """Spend up to `most` evaluations among some weighted points, until their doubt hardly matters."""
     doubtful = np.abs(judged.scores) < DOUBT
     allowed = SETTLED * max(np.mean(weights * (judged.scores < 0)), LEAST_PROBABILITY)
     in_doubt, start = np.mean(weights * doubtful), solves.oracle.spent
-    if in_doubt <= allowed and least <= 0:
+    if in_doubt <= allowed:
         return
-    # Points at even steps of the summed weight stand for equal shares of the doubt. The closest calls make them up.
+    # Points at even steps of the summed weight stand for equal shares of the doubt.
     summed = np.cumsum(weights * doubtful)
-    drawn = np.searchsorted(summed, summed[-1] * (np.arange(WATCHED) + 0.5) / WATCHED)[: WATCHED * doubtful.any()]
-    possible = weights[judged.scores < DOUBT]
-    likely = np.flatnonzero(weights > (0.01 * np.median(possible) if len(possible) else 0.0))
-    closest = likely[np.argsort(np.abs(judged.scores[likely]), kind="stable")[: max(least, 0)]]
-    rows = np.union1d(drawn, closest).astype(int)
-    shares, designs = np.bincount(drawn, minlength=len(weights))[rows] / WATCHED, judged.designs[rows]
-    while len(rows) and (spent := solves.oracle.spent - start) < most:
+    drawn = np.searchsorted(summed, summed[-1] * (np.arange(WATCHED) + 0.5) / WATCHED)
+    rows, counts = np.unique(drawn, return_counts=True)
+    shares, designs = counts / WATCHED, judged.designs[rows]
+    while (spent := solves.oracle.spent - start) < most:
         calls = Calls.of(solves, designs, *model.predict(designs))
         open_ = calls.certainty < DOUBT
         if in_doubt * shares[open_].sum() <= allowed / 2:  # with room for what a fresh sample will find
-            open_ = np.isfinite(calls.certainty) & (spent < least)
-        if not open_.any():
             return
         model.improve(designs[open_], calls.among(open_))
         if solves.oracle.spent - start == spent:
             return
+
+
+def _at_limits(judged: Judged, weights: np.ndarray, count: int) -> np.ndarray:
+    """Return the rows of up to `count` close calls, which are spread over the likely ways to fail."""
+    possible = weights[judged.scores < DOUBT]
+    if count < 1 or not len(possible):
+        return np.empty(0, dtype=int)
+    likely = np.flatnonzero((weights >= LEAST_WEIGHT * np.median(possible)) & (judged.scores != 0))
+    closest = likely[np.argsort(np.abs(judged.scores[likely]), kind="stable")[:WATCHED]]
+    return closest[covering_rows(judged.u[closest], judged.u[:0], count)] if len(closest) else closest
 
 
 def _measured(normal: NormalSpace, mixture: Mixture) -> RareFailures:
@@ -136,7 +142,7 @@ def _none_found(normal: NormalSpace) -> RareFailures:
 
 def _modes(normal: NormalSpace, u: np.ndarray, deciding: np.ndarray, weights: np.ndarray) -> tuple[FailureMode, ...]:
     """Sort failing points by the specification that rejects them, and by the direction in which they lie."""
-    specification, found = normal.solves.checks.specification[deciding], []
+    specification, found = normal.checks.specification[deciding], []
     for index in np.unique(specification):
         rows = np.flatnonzero(specification == index)
         rows = rows[np.argsort((u[rows] ** 2).sum(axis=1), kind="stable")]
@@ -148,7 +154,7 @@ def _modes(normal: NormalSpace, u: np.ndarray, deciding: np.ndarray, weights: np
     modes = []
     for probability, start, check in found:
         point = normal.judge(nearest(normal, start[None], level=0.0))
-        if normal.solves.checks.specification[point.deciding[0]] != normal.solves.checks.specification[check]:
+        if normal.checks.specification[point.deciding[0]] != normal.checks.specification[check]:
             point = normal.judge(start[None])  # it slid into another specification's region
         modes.append(FailureMode(int(point.deciding[0]), probability, point.designs[0], float(np.linalg.norm(point.u))))
     return tuple(modes)

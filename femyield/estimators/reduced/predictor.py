@@ -51,11 +51,14 @@ class ReducedPredictor:
         self.reduction.learn()
 
     def predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, sigma = self._predict(designs, rough=True)
+        values, sigma = self.rough(designs)
         close = np.abs((self.checks.margin(values) / sigma).min(axis=1)) < CLOSE
         if close.any():
             values[close], sigma[close] = self.precise(designs[close])
         return values, sigma
+
+    def rough(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._predict(designs, rough=True)
 
     def precise(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._predict(designs, rough=False)

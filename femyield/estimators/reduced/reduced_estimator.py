@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
 import numpy as np
 
+from femyield.estimators.common.blind_spot import blind_spot, spot_checks
 from femyield.estimators.common.calls import calls_in_chunks
+from femyield.estimators.common.coverage import evenly
 from femyield.estimators.common.solves import Solves
 from femyield.estimators.common.trust import audit, summarise
 from femyield.estimators.common.verdicts import Verdicts
+from femyield.estimators.reduced.gradients import margin_gradients
 from femyield.estimators.reduced.predictor import LARGEST, ReducedPredictor, outlying_first
 from femyield.estimators.settings import EstimatorSettings
 from femyield.problem.capabilities import SolverOracle, UnavailableError
@@ -41,28 +48,62 @@ def reduced(
     training: np.ndarray | None,
 ) -> Estimate:
     """Decide the samples on the model's reduction. Raises `UnavailableError` if it turns out to have none of use."""
-    solves, verdicts, outlying = (
-        Solves(oracle, samples.shape[1]),
-        Verdicts(oracle, len(samples)),
-        outlying_first(samples),
-    )
+    verdicts = Verdicts(oracle, len(samples))
+    with trained(oracle, space, samples, outlying_first(samples), settings, training) as predictor:
+        settle(predictor, samples, verdicts, settings)
+        gradients = margin_gradients(predictor, space, samples, verdicts)
+    return replace(concluded(predictor, samples, verdicts, settings), gradients=gradients)
+
+
+@contextmanager
+def trained(
+    oracle: SolverOracle,
+    space: ParameterSpace,
+    samples: np.ndarray,
+    outlying: np.ndarray,
+    settings: EstimatorSettings,
+    training: np.ndarray | None,
+) -> Iterator[ReducedPredictor]:
+    """Give a predictor for designs as far out as `outlying`, which learns from the solves until the block ends."""
+    solves = Solves(oracle, samples.shape[1])
     with oracle.reduced(outlying) as reduction:
-        if np.mean(~reduction.reaches(outlying)) > MOST_UNREACHED:
+        if np.mean(~reduction.reaches(samples[evenly(len(samples), 2 * WATCHED)])) > MOST_UNREACHED:
             raise UnavailableError("many samples need a mesh of their own")
         predictor = ReducedPredictor(reduction, solves)
         if training is not None:
             solves.solve(training)
-        predictor.train(space.nominal, outlying, settings.training_size)
-        verdicts.end_offline()
-        safety_factor = settings.safety_factor if isinstance(settings.safety_factor, int | float) else SAFETY_FACTOR
-        settler = _Settler(predictor, samples, verdicts, safety_factor, max(LESSON, settings.batch_size))
-        settler.settle(np.arange(min(WATCHED, len(samples))))
-        settler.settle(np.arange(WATCHED, len(samples)))
+        predictor.train(space.nominal, outlying[reduction.reaches(outlying)], settings.training_size)
+        yield predictor
+
+
+def settle(predictor: ReducedPredictor, samples: np.ndarray, verdicts: Verdicts, settings: EstimatorSettings) -> None:
+    """End the training, and give each sample its verdict."""
+    verdicts.end_offline()
+    settler = _Settler(predictor, samples, verdicts, _safety_factor(settings), max(LESSON, settings.batch_size))
+    settler.settle(np.arange(min(WATCHED, len(samples))))
+    settler.settle(np.arange(WATCHED, len(samples)))
+
+
+def concluded(
+    predictor: ReducedPredictor, samples: np.ndarray, verdicts: Verdicts, settings: EstimatorSettings
+) -> Estimate:
+    """Make the spot checks and the audit that were asked for, and return the estimate."""
+    solves, asked = predictor.solves, settings.blind_spot
+    checked = solves if asked is None else spot_checks(samples, solves, asked)
+    if asked is not None and (overturned := verdicts.overrule(samples, checked)):
+        verdicts.warnings.append(
+            f"The spot checks overturned {overturned} of the reduced model's verdicts, so others may be wrong too. "
+            "Raise estimator.training_size, or use Monte Carlo."
+        )
     found = audit(solves, samples, verdicts, settings.audit)
     found.mark(verdicts)
-    return verdicts.estimate(
-        summarise(verdicts, np.array(predictor.ratios), safety_factor, found, predictor.scale), blind_spot=0.0
-    )
+    trust = summarise(verdicts, np.array(predictor.ratios), _safety_factor(settings), found, predictor.scale)
+    unseen = blind_spot(samples, checked, whole=asked is not None)
+    return verdicts.estimate(replace(trust, reduced=True), blind_spot=unseen)
+
+
+def _safety_factor(settings: EstimatorSettings) -> float:
+    return settings.safety_factor if isinstance(settings.safety_factor, int | float) else SAFETY_FACTOR
 
 
 class _Settler:

@@ -1,12 +1,13 @@
-"""What to tighten: each parameter's effect on the yield, from the verdicts of a finished run."""
+"""What to tighten: each parameter's effect on the yield, from a finished run's verdicts and gradients."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from femyield.results.analysis.gradient_slopes import gradient_slopes
 from femyield.results.analysis.rare_slopes import rare_slopes
 from femyield.results.analysis.reweighting import WeightedSample
 from femyield.results.analysis.yield_slopes import Measured, derivatives
@@ -73,6 +74,10 @@ def sensitivities(result: Result) -> tuple[Sensitivity, ...]:
                 space.names, space.distributions, sample.columns, sample.pull, strict=True
             )
         ]
+        if (gradients := result.estimate.gradients) and not result.unresolved:
+            for index, each in enumerate(found):
+                by_mean, by_std = gradient_slopes(space, result.samples, gradients, index)
+                found[index] = replace(each, by_mean=by_mean or each.by_mean, by_std=by_std or each.by_std)
     return tuple(sorted(found, key=lambda each: -each.halved.value if each.halved else -result.yield_))
 
 
