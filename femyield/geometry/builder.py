@@ -91,6 +91,11 @@ class Source:
         if not gmsh.model.getEntities(3):
             advice = f"gmsh warns: {warnings[0]}" if warnings else "model the space that the field fills"
             raise InputError(f"{self.path.name} has no volume: {RESCALE if 'TooSmallEdge' in advice else advice}", KEY)
+        if self.metres == 1 and (factor := gmsh.option.getNumber("Mesh.ScalingFactor")) != 1:
+            cause = (
+                f"{self.path.name} sets Mesh.ScalingFactor = {factor:g}, which scales only the files that gmsh saves"
+            )
+            raise InputError(f"{cause}: give the unit that it is drawn in", "units.length")
         if all(gmsh.model.getType(*volume).startswith("Discrete") for volume in gmsh.model.getEntities(3)):
             raise InputError(f"{self.path.name} only merges a finished mesh: give that file as the geometry", KEY)
         return tuple(warnings)

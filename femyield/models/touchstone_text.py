@@ -119,7 +119,7 @@ def _options(content: str, number: int) -> Options:
     words = re.sub(r"\br(?=\d)", "r ", content[1:].replace(";", " ").replace(",", ".")).split()
     unit, kind, form = (next((word for word in words if word in known), known[0]) for known in _OPTIONS)
     ohms = []
-    for word in (word for word in words if word not in (unit, kind, form, "r")):
+    for word in (word for word in words if word not in (unit, kind, form, "r", "ohm", "ohms")):
         try:
             ohms.append(complex(word))
         except ValueError:

@@ -68,7 +68,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _hint(line: str) -> str:
     for pattern, hint in (
-        (r"=\s*[-+]?\d+,\d", "write a decimal point, not a comma"),
+        (r"=\s*[-+]?\d+,\d|\[[\d,\s]*\d,(0\d|\d+;)", "write a decimal point, not a comma"),
         (r"[“”„‘’]", "use straight quotes"),
         (r"[−–]", "use a plain hyphen as the minus sign"),
         (r"\xa0", "it holds a non-breaking space"),

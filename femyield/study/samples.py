@@ -16,7 +16,7 @@ import numpy as np
 from femyield.problem.parameters import ParameterSpace
 from femyield.problem.units import METRES, SPELLINGS
 from femyield.study.study import blaming
-from femyield.study.summary_rows import LABEL, are_summaries, refuse_unlabelled
+from femyield.study.summary_rows import has_part_number, label_among, without_summaries
 from femyield.support import limits
 from femyield.support.errors import InputError, suggestion
 from femyield.support.files import read_text
@@ -67,10 +67,12 @@ def _read(text: str, space: ParameterSpace, units: Mapping[str, str]) -> np.ndar
     width = max(index for index, cell in enumerate(header) if cell.strip()) + 1
     numbers = _Numbers()
     others = [index for index in range(len(header)) if index not in columns.values()]
-    values, lines = array("d"), array("q")
+    values, lines, numbered = array("d"), array("q"), array("b")
     labelled: dict[int, re.Match[str]] = {}
+    # Among rows that start with a bare number, "# 12" is one that has been struck out.
+    part_number = r"#\S.*" if re.search(r"^\d", text, re.MULTILINE) else r"#(\S.*| +\d+)"
     for number, row in _rows(text, delimiter):
-        if number <= line or row == header or _is_comment(row, columns):
+        if number <= line or row == header or _is_comment(row, columns, part_number):
             continue
         if not lines and _is_units(row, columns):
             for name, column in columns.items():
@@ -78,9 +80,8 @@ def _read(text: str, space: ParameterSpace, units: Mapping[str, str]) -> np.ndar
             continue
         if len(lines) >= limits.SAMPLES:
             raise InputError(f"has more than the limit of {limits.SAMPLES:,} samples")
-        if label := next(
-            filter(None, (LABEL.fullmatch(row[index][:40]) for index in others if index < len(row))), None
-        ):
+        notes = [row[index] for index in others if index < len(row)]
+        if label := label_among(notes):
             if not all(column < len(row) and _is_number(row[column]) for column in columns.values()):
                 continue
             labelled[len(lines)] = label
@@ -91,12 +92,10 @@ def _read(text: str, space: ParameterSpace, units: Mapping[str, str]) -> np.ndar
             raise InputError(f"has {len(row)} values under a header of {width}", f"line {number}")
         values.extend([numbers.read(row[column], number, name) for name, column in columns.items()])
         lines.append(number)
+        numbered.append(has_part_number(notes))
     table = np.frombuffer(values).reshape(len(lines), len(columns))
     with np.errstate(all="ignore"):
-        if not labelled:
-            refuse_unlabelled(table, lines)
-        elif are_summaries(labelled, table):
-            table = np.delete(table, list(labelled), axis=0)
+        table = without_summaries(table, np.array(lines), labelled, np.array(numbered, dtype=bool))
         if not len(table):
             raise InputError("has a header but no design")
         numbers.settle(table, list(columns), space)
@@ -107,14 +106,14 @@ def _read(text: str, space: ParameterSpace, units: Mapping[str, str]) -> np.ndar
     return table[:, : len(space.names)].copy()
 
 
-def _is_comment(row: Sequence[str], columns: Mapping[str, int]) -> bool:
+def _is_comment(row: Sequence[str], columns: Mapping[str, int], part_number: str) -> bool:
     """A comment starts with #, but so do a spreadsheet's #N/A and #DIV/0!, and a part's number such as #12."""
     first = row[0].strip()
     if not first.startswith("#"):
         return False
     if 0 in columns.values():
         return not re.fullmatch(r"#[A-Z/0]+[!?]?", first)
-    numbered = re.fullmatch(r"#\S.*", first) and len(row) > max(columns.values())
+    numbered = re.fullmatch(part_number, first) and len(row) > max(columns.values())
     return not (numbered and any(_is_number(row[column]) for column in columns.values()))
 
 

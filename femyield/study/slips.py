@@ -47,6 +47,9 @@ def _lists_with_tight_commas(text: str) -> Iterator[tuple[int, list[str]]]:
     for match in _NUMBERS.finditer(code):
         line, counted = line + code.count("\n", counted, match.start()), match.start()
         items = re.split(r",\s+", " ".join(match[1].split()).replace(" ,", ", ").strip(", "))
+        if len(items) == 1 and code.endswith(("frequencies = ", "frequencies="), 0, match.start()):
+            pairs = re.findall(r"[^,]+(?:,[^,]+)?", items[0])  # as in [2,38,2,44]
+            items = items if _monotonic([float(number) for number in re.findall(r"\d+", items[0])]) else pairs
         if any("," in item for item in items) and all(re.fullmatch(r"[-+]?\d+(,\d+)?", item) for item in items):
             yield line, items
 

@@ -3,40 +3,81 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from femyield.support.errors import InputError
 
 _NEVER_A_DESIGN = (
-    r"st(?:d|andard)?\W*(?:dev(?:iation)?|abw(?:eichung)?)(?:\.[sp])?|std?|sd|écart\W*type|var(?:iance)?|range"
-    r"|(?:grand |sub)?total|sum(?:me)?|somme|count|anzahl|[cp]pk?|[ul]sl|tol(?:erance)?"
+    r"st(?:d|andard)?\W*(?:dev(?:iation)?|abw(?:eichung)?)(?:\.[sp])?|std?|sd|écart\W*type|var(?:iance)?|range|cv"
+    r"|(?:sub)?total|sum(?:me)?|somme|count|anzahl|[cp]pk?|[ul][sc]l|tol(?:erance)?|(?:spec\w* )?limit"
 )
 _MAYBE_A_DESIGN = r"mean|average|avg|median|mittelwert|moyenne|media|min(?:imum)?|max(?:imum)?|sigma|σ"
-LABEL = re.compile(rf"[\s#]*(?:({_NEVER_A_DESIGN})|{_MAYBE_A_DESIGN})(?: value)?[\s.:=]*", re.IGNORECASE)
+_BEFORE = r"(?:(?:lot|batch|wafer)(?: \S+)? |(?:grand|overall|sample|upper|lower) |[-+±]? ?\d? ?)"
+_LABEL = re.compile(
+    rf"[\s#]*{_BEFORE}(?:({_NEVER_A_DESIGN})|{_MAYBE_A_DESIGN})(?: value)? ?(?:[(\[].*[)\]])?[-+%\s.:=]*", re.IGNORECASE
+)
 """A cell that labels such a row. Its group is empty where the word may also name a corner case to be solved."""
+_PART_NUMBER = re.compile(r"\d(?![\d.]* ?%)")
 MOST_UNLABELLED = 8
 LARGEST_SHEET = 100_000
 """Longer tables come from programs, and are not searched for summary rows that have no label."""
 
 
-def are_summaries(labelled: Mapping[int, re.Match[str]], table: np.ndarray) -> bool:
-    """Return whether the rows with these labels sum up the others of `table`, and are not corner cases."""
-    others = np.delete(table, list(labelled), axis=0)
-    if any(label[1] for label in labelled.values()):
+def label_among(cells: Iterable[str]) -> re.Match[str] | None:
+    """Return the first of a row's cells that labels a summary."""
+    return next(filter(None, (_LABEL.fullmatch(cell[:40]) for cell in cells)), None)
+
+
+def has_part_number(cells: Iterable[str]) -> bool:
+    return any(_PART_NUMBER.search(cell) for cell in cells)
+
+
+def without_summaries(
+    table: np.ndarray, lines: np.ndarray, labels: Mapping[int, re.Match[str]], numbered: np.ndarray
+) -> np.ndarray:
+    """Return the designs of a table, and raise `InputError` for a row that may or may not be one.
+
+    Each row has its line in the file, perhaps a label from `label_among`, and whether it has a part number.
+    """
+    words = {row: label[0] for row, label in labels.items()}
+    grades = {word for row, word in words.items() if words.get(row + 1) == word}  # such as "std" for standard
+    labels = {row: label for row, label in labels.items() if label[0] not in grades}
+    parts = np.setdiff1d(np.arange(len(table)), list(labels))
+    unusual = ~numbered & (2 * numbered[parts].sum() >= len(parts))
+    if not labels:
+        _refuse_unlabelled(table, lines, unusual)
+    if not labels or not _are_summaries(labels, table, numbered if unusual.any() else None):
+        return table
+    for row in parts[unusual[parts]]:
+        if row - 1 in labels or row + 1 in labels:
+            cause = "stands among summary rows, and so may be no design: delete it, or give it a part number"
+            raise InputError(cause, f"line {lines[row]}")
+    return table[parts]
+
+
+def _are_summaries(labels: Mapping[int, re.Match[str]], table: np.ndarray, numbered: np.ndarray | None) -> bool:
+    """Return whether the labelled rows sum up the others, or the lot above them, and are not corner cases."""
+    if any(label[1] for label in labels.values()):
         return True
-    return len(others) > 1 and any(_statistics_in(table[row], _statistics(others), 1) for row in labelled)
+    parts = np.setdiff1d(np.arange(len(table)) if numbered is None else np.flatnonzero(numbered), list(labels))
+    return any(
+        _statistics_in(table[row], _statistics(table[lot]), 1)
+        for lot in (parts, parts[parts < min(labels)])
+        for row in (list(labels)[:MOST_UNLABELLED] if len(lot) > 1 else ())
+    )
 
 
-def refuse_unlabelled(table: np.ndarray, lines: Sequence[int]) -> None:
+def _refuse_unlabelled(table: np.ndarray, lines: np.ndarray, unusual: np.ndarray) -> None:
     """Raise `InputError` if the last rows are statistics of those above, and that is unlikely to be chance."""
     for first in range(max(len(table) - MOST_UNLABELLED, 3), len(table)) if len(table) <= LARGEST_SHEET else ():
         steps = np.diff(lines[: first + 1])
         set_apart = steps[-1] > steps[:-1].max()
         statistics = _statistics(table[:first])
         found = [_statistics_in(row, statistics, 1 if set_apart else 0.05) for row in table[first:]]
-        if all(found) and (set_apart or {"mean", "standard deviation"} <= set().union(*found)):
+        telling = all(found) and {"mean", "standard deviation"} <= set().union(*found)
+        if found[0] and (set_apart or telling or unusual[first:].all()):
             cause = f"holds the {min(found[0])} of the rows above it, and so may be no design: delete the summary rows"
             raise InputError(cause, f"line {lines[first]}")
 
@@ -50,6 +91,7 @@ def _statistics(table: np.ndarray) -> list[tuple[str, np.ndarray]]:
         ("minimum", table.min(axis=0)),
         ("maximum", table.max(axis=0)),
         ("sum", table.sum(axis=0)),
+        ("count", np.full(table.shape[1], len(table))),
     ]
 
 

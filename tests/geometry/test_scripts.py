@@ -207,3 +207,8 @@ def test_a_thickness_that_can_be_negative_is_named_with_its_bound(tmp_path):
     assert warned().startswith("parameters.t: 2.3 % of its values lie below 0, where line.geo")
     assert warned().endswith("lower = 0.")
     assert warned(lower=0) == ""
+
+
+def test_a_script_that_saves_in_metres_is_not_taken_to_be_drawn_in_them(tmp_path):
+    with pytest.raises(InputError, match=r"units\.length: line\.geo sets Mesh\.ScalingFactor = 0\.001"):
+        solve(study(tmp_path, "Mesh.ScalingFactor = 1e-3;\n" + drawing(6), unit="m", ghz=0.01))

@@ -24,7 +24,7 @@ def loaded(folder, frequencies="[2]"):
     return load_study(folder / "study.toml")
 
 
-@pytest.mark.parametrize("text", ["[2,38, 2,44]", "[\n 2,4,  # low\n 2,5,\n]", "[2, 2,5, 3]"])
+@pytest.mark.parametrize("text", ["[2,38, 2,44]", "[\n 2,4,  # low\n 2,5,\n]", "[2, 2,5, 3]", "[2,38,2,44]"])
 def test_decimal_commas_in_a_list_are_refused(tmp_path, text):
     with pytest.raises(InputError, match=r"line 10: .* decimal commas.*write \[.*2\.[345]"):
         loaded(tmp_path, text)
@@ -79,6 +79,9 @@ DESIGNS = [[15.1, 4.3], [14.7, 4.1], [15.0, 4.25]]
         ("# measured on Monday, 3, 4\n", []),
         ("\nAverage,14.93,4.22\n", []),
         ("Mean,14.9,4.2\nStd. Dev.,0.21,0.10\nMin,14.7,4.1\nMax:,15.1,4.3\nCount,3,\n", []),
+        ("Lot A mean (mm),14.933,4.217\n3 sigma,0.62,0.31\nCV %,1.4,2.5\nUpper limit,16,5\n", []),
+        ("nominal,15,4.3\n", [[15, 4.3]]),
+        ("std,15.2,4.3\nstd,15.3,4.2\n", [[15.2, 4.3], [15.3, 4.2]]),
         ("Mittelwert,14.933,4.217\n", []),
         ("min,14.4,4.0\nnominal,15,4.3\nmax,15.6,4.6\n", [[14.4, 4], [15, 4.3], [15.6, 4.6]]),
     ],
@@ -86,6 +89,12 @@ DESIGNS = [[15.1, 4.3], [14.7, 4.1], [15.0, 4.25]]
 def test_numbered_parts_and_corner_cases_count_and_summary_rows_do_not(tmp_path, rows, more):
     (tmp_path / "parts.csv").write_text(PARTS + rows)
     assert read_samples(tmp_path / "parts.csv", loaded(tmp_path).space).tolist() == DESIGNS + more
+
+
+def test_a_space_after_the_hash_strikes_a_row_out_only_among_bare_numbers(tmp_path):
+    for text, designs in ((PARTS.replace("\n3", "\n#3"), DESIGNS), (PARTS, DESIGNS[2:])):
+        (tmp_path / "parts.csv").write_text(text.replace("#", "# "))
+        assert read_samples(tmp_path / "parts.csv", loaded(tmp_path).space).tolist() == designs
 
 
 def test_a_row_of_units_is_read_as_such(tmp_path):
@@ -96,10 +105,12 @@ def test_a_row_of_units_is_read_as_such(tmp_path):
         read_samples(tmp_path / "parts.csv", space, {"length": "um"})
 
 
-@pytest.mark.parametrize(("rows", "line"), [("\n,14.93,4.22\n", 6), ("平均,14.933,4.217\n偏差,0.208,0.104\n", 5)])
+@pytest.mark.parametrize(
+    ("rows", "line"), [("\n,14.93,4.22\n", 6), ("平均,14.933,4.217\n", 5), ("Mean,14.93,4.22\n25%,14.85,4.2\n", 6)]
+)
 def test_summary_rows_without_a_known_label_are_named(tmp_path, rows, line):
     (tmp_path / "parts.csv").write_text(PARTS + rows, encoding="utf-8")
-    with pytest.raises(InputError, match=f"line {line}: holds the mean of the rows above"):
+    with pytest.raises(InputError, match=f"line {line}: .* may be no design"):
         read_samples(tmp_path / "parts.csv", loaded(tmp_path).space)
 
 
