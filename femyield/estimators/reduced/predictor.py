@@ -12,6 +12,8 @@ OUTLYING = 24
 """The designs at the head of `outlying_first`."""
 FIRST_DESIGNS = {"sweep": 7, "frequency": 10}
 """Outlying designs that are solved, beside the nominal one, before any prediction. One frequency teaches less."""
+FEW_DESIGNS, ENOUGH = 3, 1e-4
+"""So many sweeps beside the nominal one will do, if they leave no more than this error in S at the others."""
 CLOSE = 8.0
 """A rough prediction within so many σ of a limit is made again in full."""
 LARGEST = 400
@@ -44,7 +46,13 @@ class ReducedPredictor:
         """Solve the first `size` designs, and learn from them."""
         designs = outlying[: size - 1 if size else FIRST_DESIGNS[self.solves.oracle.cost]]
         if self.solves.oracle.cost == "sweep":
-            self.solves.solve(np.vstack([nominal, designs]))
+            first, rest = np.split(designs, [len(designs) if size else FEW_DESIGNS])
+            self.solves.solve(np.vstack([nominal, first]))
+            if len(rest):
+                self.reduction.learn()
+                if self.precise(rest)[1].max() < ENOUGH:
+                    return
+                self.solves.solve(rest)
         else:
             self.solves.solve(nominal[None])
             self.solves.solve(designs, spread_over(np.arange(len(self.checks.grid)), 0, len(designs)))

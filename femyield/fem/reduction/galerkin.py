@@ -34,16 +34,14 @@ class Fields:
         return self.basis[:, self.strengths > share * self.strengths[0]]
 
 
-def solve_projected(
-    terms: np.ndarray, weights: np.ndarray, loads: np.ndarray, k: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return S in the ports' own modes, and the fields' coordinates in the basis.
+def summed(terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return Vᵀ A V at each frequency, from each term's, (..., terms, size, size), and (..., frequencies, terms)."""
+    size = terms.shape[-1]
+    return (real_if_so(weights) @ terms.reshape(*terms.shape[:-2], size**2)).reshape(*weights.shape[:-1], size, size)
 
-    `terms` is Vᵀ A V for each term, (..., terms, size, size). `weights` is (..., frequencies, terms), and `loads` is
-    Vᵀ g, (..., frequencies, size, ports).
-    """
-    size, flat = terms.shape[-1], terms.reshape(*terms.shape[:-2], terms.shape[-1] ** 2)
-    matrices = (real_if_so(weights) @ flat).reshape(*weights.shape[:-1], size, size)
+
+def solve_projected(matrices: np.ndarray, loads: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return S in the ports' own modes, and the fields' coordinates. `loads` is Vᵀ g, (..., frequencies, size, ports)."""
     return terminated(k[:, None, None], loads, np.linalg.solve(matrices, real_if_so(loads)))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from femyield.fem.discretization.assembly import Assembler, Symmetric
 from femyield.fem.ports.network import referred
 from femyield.fem.reduction.family import Family
-from femyield.fem.reduction.galerkin import PIECE, for_reported, principal, project, solve_projected
+from femyield.fem.reduction.galerkin import PIECE, principal, project, solve_projected, summed
 from femyield.support.parallel import in_parallel
 
 TRUNCATION, FINE_TRUNCATION, FEW = 2e-4, 2e-5, 56
@@ -17,8 +17,6 @@ TRUNCATION, FINE_TRUNCATION, FEW = 2e-4, 2e-5, 56
 error in S is about its square."""
 COLUMNS = 32
 """Of the basis, projected at once."""
-PILOTS = 48
-"""Designs whose reduced fields put the basis in order of importance."""
 TAIL = 0.2
 """The last share of the basis, whose part in a field stands for what the basis lacks."""
 
@@ -26,13 +24,15 @@ TAIL = 0.2
 class ReducedModel:
     """Its basis is orthonormal in the nominal design's energy, K + k²M."""
 
-    def __init__(self, family: Family, pilots: np.ndarray) -> None:
-        self._family, self._pilots, space = family, pilots[:PILOTS], family.equation.space
+    def __init__(self, family: Family) -> None:
+        self._family, space = family, family.equation.space
         terms = Assembler(space, [term.definite() for term in family.equation.terms]).assemble(family.nominal)
         halves = [abs(weight) * term.half for weight, term in zip(family.own.weights[-1], terms, strict=True)]
         self._energy = Symmetric(sum(halves[1:], halves[0]), slice(None))
         self._basis = np.empty((space.size, 0))
         self._terms = [np.empty((len(directions), 0, 0)) for directions in family.directions]
+        self._taught = np.empty((0, 0))
+        """The coordinates of every vector that `extend` was given."""
         self._largest = 0.0
 
     @property
@@ -50,6 +50,8 @@ class ReducedModel:
         values, mixes = values[kept], mixes[:, kept]
         self._basis = np.hstack([self._basis, vectors @ (mixes / values) - self._basis @ (known @ mixes / values)])
         del vectors, images
+        earlier = np.pad(self._taught, ((0, len(values)), (0, 0)))
+        self._taught = np.hstack([earlier, np.vstack([known, (mixes * values).T])])
 
         self._terms = [np.pad(term, ((0, 0), (0, len(values)), (0, len(values)))) for term in self._terms]
         for start in range(old, self.size, COLUMNS):
@@ -69,28 +71,37 @@ class ReducedModel:
             term[:, start:end, :start] = term[:, :start, start:end].swapaxes(1, 2)
 
     def _sort(self) -> None:
-        """Turn the basis so that its first vectors carry the most of the pilots' fields: any first few will serve."""
-        pieces = in_parallel(lambda designs: self._solve(designs, self.size)[1], self._pieces(self._pilots, self.size))
-        turn = np.linalg.eigh(sum(np.einsum("dfap,dfbp->ab", y, y.conj(), optimize=True).real for y in pieces))[1][
-            :, ::-1
-        ]
+        """Turn the basis so that its first vectors carry the most of the solved fields: any first few will serve.
+
+        A projection has a few false resonances. No true field holds those, so they lie in the tail and show there.
+        """
+        turn = np.linalg.svd(self._taught)[0]
+        self._taught = turn.T @ self._taught
         self._basis, self._terms = self._basis @ turn, [turn.T @ term @ turn for term in self._terms]
         self._loads = self._loads.mapped(lambda g: turn.T @ g)
 
     def predict(self, designs: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Return S on the first `size` vectors, and a figure in proportion to the error of each entry.
 
-        That figure is the error which dropping the basis's `TAIL` would make; it is infinite where the mesh cannot
-        follow.
+        That figure is what the basis's `TAIL` adds to S. It is infinite where the mesh cannot follow.
         """
-        family = self._family
+        family, k, head = self._family, self._family.own.k, int((1 - TAIL) * size)
+        terms, loads = (
+            [term[:, :size, :size].copy() for term in self._terms],
+            self._loads.mapped(lambda g: g[:, :, :size]),
+        )
 
         def piece(some: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            s, y = self._solve(some, size)
-            tail = np.linalg.norm(y[:, :, int((1 - TAIL) * size) :], axis=2) / np.sqrt(2 * family.own.k)[:, None]
-            s = referred(s, family.referral(some))
-            tail = for_reported(tail, s.shape[-1])
-            return s, np.where(family.reaches(some)[:, None, None, None], tail[..., None] * tail[..., None, :], np.inf)
+            pairs = zip(family.direction_weights(some), terms, strict=True)
+            a, g = (
+                summed(np.stack([np.tensordot(*pair, 1) for pair in pairs], axis=1), family.weights(some)),
+                loads(some),
+            )
+            s, shorter = (
+                referred(solve_projected(a[..., :n, :n], g[..., :n, :], k)[0], family.referral(some))
+                for n in (size, head)
+            )
+            return s, np.where(family.reaches(some)[:, None, None, None], np.abs(s - shorter), np.inf)
 
         s, error = zip(*in_parallel(piece, self._pieces(designs, size)), strict=True)
         return np.concatenate(s), np.concatenate(error)
@@ -98,10 +109,3 @@ class ReducedModel:
     def _pieces(self, designs: np.ndarray, size: int) -> list[np.ndarray]:
         numbers = len(designs) * len(self._family.own.k) * size**2
         return np.array_split(designs, min(len(designs), 1 + numbers // (4 * PIECE)))
-
-    def _solve(self, designs: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-        family = self._family
-        pairs = zip(family.direction_weights(designs), self._terms, strict=True)
-        terms = np.stack([np.tensordot(weights, term[:, :size, :size], 1) for weights, term in pairs], axis=1)
-        loads = self._loads.mapped(lambda g: g[:, :, :size])(designs)
-        return solve_projected(terms, family.weights(designs), loads, family.own.k)

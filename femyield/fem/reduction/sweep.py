@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from femyield.fem.reduction.galerkin import Fields, principal, solve_projected
+from femyield.fem.reduction.galerkin import Fields, principal, solve_projected, summed
 from femyield.fem.solvers.direct import full_solve
 from femyield.fem.solvers.linear import Solver
 from femyield.fem.system import System
@@ -121,7 +121,9 @@ class Projection:
 
     def solve(self) -> np.ndarray:
         """S at every frequency."""
-        s, self._x = solve_projected(self._projected, self._weights, self._projected_loads, self._jk.imag.ravel())
+        s, self._x = solve_projected(
+            summed(self._projected, self._weights), self._projected_loads, self._jk.imag.ravel()
+        )
         self._currents = np.eye(self._system.ports) - s
         return s
 

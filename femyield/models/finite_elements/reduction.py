@@ -16,14 +16,14 @@ from femyield.problem.capabilities import UnavailableError
 from femyield.problem.model import Solution
 from femyield.problem.parameters import ParameterSpace
 
-FLOOR = 1e-5
-"""The error in S that the interpolation of the system leaves, however good the basis is."""
-GAIN = 4
-"""The error over `ReducedModel.predict`'s figure for it, as measured on filters with a dozen designs solved."""
+FLOOR = 5e-7
+"""The error in S that the interpolation of the nodes and the coefficients leaves, however good the basis is."""
+LEAST_SHARE = 0.1
+"""The interpolation errs like a slight change of the design, so less in an entry that varies less: down to this."""
 ROUGH_SHARE, ROUGH_LEAST = 0.4, 32
 """The size of a rough prediction's basis: so much of the whole, and at least so many vectors."""
 PILOTS = 64
-"""Designs on which the rough predictions' error is measured against the others'."""
+"""Designs that show the typical error."""
 
 
 class FemReduction:
@@ -57,7 +57,7 @@ class FemReduction:
         if not self._fields or not self._at_low:
             raise UnavailableError("none of its first solves gave fields on the nominal mesh")
         self._family.find_directions(self._fields[0].astype(float) / np.sqrt(self._waves))
-        return ReducedModel(self._family, self._pilots)
+        return ReducedModel(self._family)
 
     @property
     def size(self) -> int:
@@ -78,27 +78,24 @@ class FemReduction:
         if self._fields:
             model.extend(self._fields)
         self._fields = []
-        self._rough = min(max(int(ROUGH_SHARE * self.size), ROUGH_LEAST), self.size)
-        (s, error), (rough, rough_error) = (
-            self._model.predict(self._pilots, size) for size in (self.size, self._rough)
-        )
-        reached = self.reaches(self._pilots)
-        self._typical, self._rough_typical = (np.median(each[reached], axis=0) for each in (error, rough_error))
-        ratios = np.abs(rough - s)[reached] / (rough_error[reached] + self._rough_typical + FLOOR)
-        self._rough_gain = float(np.quantile(ratios.max(axis=(1, 2, 3)), 0.9))
+        self._sizes = self.size, min(max(int(ROUGH_SHARE * self.size), ROUGH_LEAST), self.size)
+        """Of a full prediction and of a rough one."""
+        pilots = self._pilots[self.reaches(self._pilots)]
+        (s, figure), (_, rough_figure) = (model.predict(pilots, size) for size in self._sizes)
+        spread = s.std(axis=0)
+        share = np.maximum(np.sqrt(spread / (spread.max() + 1e-300)), LEAST_SHARE)
+        floor = share * (FLOOR + np.linalg.norm([each.error for each in self._family.directions]))
+        # The typical figure is added to each design's, which can be small by chance.
+        self._added = np.median(figure, axis=0) + floor, np.median(rough_figure, axis=0) + floor
 
     def reaches(self, designs: np.ndarray) -> np.ndarray:
         return self._family.reaches(designs)
 
     def predict(self, designs: np.ndarray, rough: bool) -> tuple[np.ndarray, np.ndarray]:
-        rough = rough and self._rough < self.size
-        found, figure = self._model.predict(designs, self._rough if rough else self.size)
+        found, figure = self._model.predict(designs, self._sizes[rough])
         s = np.empty((len(designs), len(self._low), *found.shape[2:]), dtype=complex)
         error = np.empty(s.shape)
-        # The typical figure is added since one design's can be small by chance.
-        if rough:
-            figure = self._rough_gain / GAIN * (figure + self._rough_typical)
-        s[:, ~self._low], error[:, ~self._low] = found, GAIN * (figure + self._typical) + FLOOR
+        s[:, ~self._low], error[:, ~self._low] = found, figure + self._added[rough]
         # Near 0 Hz a device is mostly its wiring, so S is taken as that of the solved designs, to within their scatter.
         s[:, self._low] = mean = np.mean(self._at_low, axis=0)
         error[:, self._low] = np.abs(self._at_low - mean).max(axis=0) + 1e-12 if len(self._at_low) > 2 else 1.0
