@@ -18,6 +18,7 @@ import numpy as np
 
 from femyield.api.converging import ConvergedMesh
 from femyield.api.notebook import NotebookResult
+from femyield.api.portraying import portrayed
 from femyield.evaluation.dispatch import Dispatcher, Ledger
 from femyield.evaluation.evaluator import Evaluator
 from femyield.evaluation.ownership import CACHE, STORE, Owner, claimed, locked
@@ -27,7 +28,7 @@ from femyield.evaluation.task_cache import TaskCache
 from femyield.evaluation.worker import Worker, WorkerSettings
 from femyield.problem.capabilities import Meshed, UnavailableError
 from femyield.problem.device import Part
-from femyield.problem.estimate import Estimate, Sweep
+from femyield.problem.estimate import Estimate
 from femyield.problem.model import Model
 from femyield.results.folder import check_format, save_result
 from femyield.results.record import Centering, Provenance, Result
@@ -39,7 +40,6 @@ from femyield.support.files import write_atomically
 from femyield.support.keys import array_digest, digest
 from femyield.support.machine import available_memory
 
-NOMINAL_POINTS = 201
 RETRIES = 2
 """How often an estimate is made again on a finer mesh, when its range proves wider than was foreseen."""
 _LIBRARIES = ("femyield", "numpy", "scipy", "scikit-learn", "scikit-fem", "gmsh")
@@ -236,8 +236,10 @@ class Session:
         from femyield.results.analysis.peaks import peak_warnings
 
         self._dispatcher.require_success(oracle.ledger)
+        cut = None
         if isinstance(self.model, Meshed):
-            outcome, parts = self._with_nominal(outcome, study, oracle), parts or self.model.parts()
+            draft, parts = self.draft(study, samples, outcome, oracle, sampling), parts or self.model.parts()
+            outcome, cut = portrayed(draft, oracle, self._dispatcher, self._starting)
             notes = (*self.model.tolerance_warnings, *self._mesh_notes, *notes)
         core = self._core(study, samples, outcome, oracle, sampling)
         strays = stray_notes(samples, study.space) if sampling == "file" else ()
@@ -247,22 +249,13 @@ class Session:
             parameter_units=study.parameter_units,
             provenance=self._provenance(study, command, oracle),
             parts=tuple(parts),
+            cut=cut,
             notes=(*study.warnings, *notes, *_notes(oracle.ledger), *strays, *peak_warnings(Result(**core))),
             failures=tuple(failure for _, failure in sorted(oracle.ledger.failures.items())),
             centering=centering,
             reference=None if study.fem else oracle.ledger.reference,
             folder=self.folder,
         )
-
-    def _with_nominal(self, outcome: Estimate, study: Study, oracle: Evaluator) -> Estimate:
-        """Add the nominal design's fine sweep, which our own solver gives cheaply. It is stored, but not billed."""
-        grid = study.checks.grid
-        if outcome.nominal is None and len(grid) > 1:
-            self.progress.stage("sweeping the nominal design")
-            frequencies = np.linspace(grid[0], grid[-1], NOMINAL_POINTS)
-            if sweep := oracle.extra(study.space.nominal, frequencies):
-                return replace(outcome, nominal=Sweep(frequencies, sweep.s))
-        return outcome
 
     def _provenance(self, study: Study, command: str, oracle: Evaluator) -> Provenance:
         versions = {"python": platform.python_version()}

@@ -11,6 +11,7 @@ import numpy as np
 
 from femyield.problem.device import Part
 from femyield.problem.model import Model, Oracle, Solution
+from femyield.problem.pictures import Cut, Excitation
 
 
 class UnavailableError(Exception):
@@ -73,6 +74,14 @@ class Meshed(Model):
     @abstractmethod
     def parts(self) -> list[Part]:
         """Return the device, for a drawing."""
+
+    @abstractmethod
+    def cutting(self, excitation: Excitation) -> Task:
+        """Return the task that also gives the field on a plane, for `cut`."""
+
+    @abstractmethod
+    def cut(self, design: Mapping[str, float], excitation: Excitation, solved: Solution, coarse: bool) -> Cut:
+        """Return that task's field with this model's mesh. `coarse` says that it was solved on the starting mesh."""
 
     @abstractmethod
     def solving(self) -> Task:

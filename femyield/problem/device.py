@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -18,6 +19,10 @@ class Part:
     """The material, the port's number or the boundary's type, for a legend."""
     triangles: np.ndarray
     """(triangles, 3 corners, 3 coordinates) in the study's length unit. A volume gives its outer faces."""
+    shifts: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """For each parameter that moves it, how far its triangles' corners go for one standard deviation more."""
+    reads: tuple[str, ...] = ()
+    """The parameters in its material, its wall's condition or its port's impedance."""
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,13 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 from femyield.results.record import Result
 
@@ -22,6 +26,7 @@ INK, GREY, PALE = "#1c2530", "#66717e", "#d3e9f7"
 
 WIDTH = 4.7
 """Inches. Two figures fit side by side on a desktop or on paper, and one stays legible on a phone."""
+MOST_LINES = 1500
 
 _STYLE: Any = {
     "font.family": "sans-serif",
@@ -76,6 +81,23 @@ def legend(axes: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 3) 
     if entries:
         handles, labels = zip(*entries, strict=True)
         axes.figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+
+
+def draw_lines(axes: Axes, lines: np.ndarray, **look: Any) -> None:
+    """Draw lines, (lines, 2 ends, x, y and any more), as one path. Many become pixels, to keep a page small."""
+    if len(lines):
+        x, y = np.concatenate([lines[..., :2], np.full((len(lines), 1, 2), np.nan)], axis=1).reshape(-1, 2).T
+        look = {"rasterized": len(lines) > MOST_LINES, "solid_capstyle": "round", "snap": False, **look}
+        axes.add_artist(Line2D(x, y, **look))
+
+
+def fill(axes: Axes, triangles: np.ndarray, **look: Any) -> None:
+    """Fill flat triangles evenly, with no seams and no darker overlaps."""
+    if len(triangles):
+        (ax, ay), (bx, by) = (triangles[:, 1:] - triangles[:, :1]).transpose(1, 2, 0)
+        anticlockwise = np.where((ax * by < ay * bx)[:, None, None], triangles[:, ::-1], triangles)
+        path = Path.make_compound_path_from_polys(anticlockwise)
+        axes.add_artist(PathPatch(path, lw=0, rasterized=len(triangles) > MOST_LINES / 4, **look))
 
 
 def short(text: str, most: int = 24) -> str:

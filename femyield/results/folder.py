@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from femyield.problem import device, distributions, estimate, parameters
+from femyield.problem import device, distributions, estimate, parameters, pictures
 from femyield.problem.model import Failure
 from femyield.problem.specifications.quantity import Quantity
 from femyield.problem.specifications.specification import Band, Specification
@@ -32,7 +32,9 @@ _TYPES = {
     "Band": Band,
     "Centering": record.Centering,
     "Curves": estimate.Curves,
+    "Cut": pictures.Cut,
     "Estimate": estimate.Estimate,
+    "Excitation": pictures.Excitation,
     "Failure": Failure,
     "FailureMode": estimate.FailureMode,
     "Gradients": estimate.Gradients,

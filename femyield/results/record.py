@@ -16,6 +16,7 @@ from femyield.problem.estimate import LEAST_PROBABILITY, DecidedBy, Estimate, Ra
 from femyield.problem.intervals import Z95, yield_interval
 from femyield.problem.model import Cost, Failure
 from femyield.problem.parameters import ParameterSpace
+from femyield.problem.pictures import Cut
 from femyield.problem.specifications.checks import Checks
 from femyield.problem.specifications.specification import Specification
 
@@ -114,6 +115,8 @@ class Result:
     folder: Path | None = None
     reference: str | None = None
     """The impedance that the S-parameters of a solver's files refer to, in words."""
+    cut: Cut | None = None
+    """The nominal design's field and mesh on a plane, for the report."""
 
     @property
     def solves_all(self) -> bool:

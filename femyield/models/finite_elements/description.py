@@ -1,4 +1,4 @@
-"""A device as `check` and the report show it: its regions, its ports' modes, and its parts as triangles."""
+"""A device as `check` lists it: its regions, and its ports' modes."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ import numpy as np
 from femyield.fem.layout import LAYER, skin_of
 from femyield.fem.media import Media
 from femyield.fem.mesh_solver import MeshSolver
-from femyield.problem.device import Part
 
 
 @dataclass(frozen=True)
@@ -73,27 +72,6 @@ def port_modes(solver: MeshSolver, media: Media, frequencies: np.ndarray) -> Ite
                 ohms = float(modes.impedance[index, mode].real)
                 cutoffs = (None, None) if modes.cutoffs is None else modes.cutoffs[index, [mode, -1]].tolist()
                 yield PortMode(port.name, modes.kinds[mode], frequency, beta, ohms, *cutoffs)
-
-
-def parts(solver: MeshSolver, media: Media) -> Iterator[Part]:
-    """Yield the volumes, the ports and the boundaries as they were drawn."""
-    mesh, layout = solver.mesh, solver.layout
-    topology = mesh.topology
-
-    def triangles(faces: np.ndarray) -> np.ndarray:
-        return mesh.points[topology.faces[faces]]
-
-    sides = np.append(np.where(layout.layer, -1, layout.material), -1)[topology.face_cells]
-    for index, name in enumerate(solver.settings.materials):
-        if (outside := (sides == index).sum(axis=1) == 1).any():
-            values = ", ".join(f"{eps.real:.3g}" for eps in media.eps[0, media.material == index])
-            yield Part(name, "volume", f"εr {values}", triangles(outside))
-    first = 1
-    for port, faces in zip(solver.settings.ports, layout.ports, strict=True):
-        yield Part(port.name, "port", ", ".join(map(str, range(first, first + port.count))), triangles(faces))
-        first += port.count
-    for name, kind, faces in _walls(solver):
-        yield Part(name, "boundary", kind, triangles(faces))
 
 
 def _walls(solver: MeshSolver) -> Iterator[tuple[str, str, np.ndarray]]:

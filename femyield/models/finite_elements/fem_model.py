@@ -18,17 +18,19 @@ from femyield.fem.media import Media
 from femyield.fem.mesh_solver import MeshSolver
 from femyield.fem.solvers.memory import memory, require_memory
 from femyield.geometry.builder import Source
-from femyield.models.finite_elements.description import parts
+from femyield.models.finite_elements.cuts import Cutting, cut
 from femyield.models.finite_elements.designs import Designs
 from femyield.models.finite_elements.device_warnings import device_warnings
 from femyield.models.finite_elements.meshes import Meshes
 from femyield.models.finite_elements.parameter_effects import geometry_tails, idle_parameters
+from femyield.models.finite_elements.portrait import parts
 from femyield.models.finite_elements.reduction import FemReduction
 from femyield.models.finite_elements.tasks import Differentiating, Examining, Solving
 from femyield.problem.capabilities import Goal, Meshed, Reduction, Task, UnavailableError
 from femyield.problem.device import Part
 from femyield.problem.model import Cost, Solution
 from femyield.problem.parameters import ParameterSpace
+from femyield.problem.pictures import Cut, Excitation
 from femyield.support.errors import InputError
 from femyield.support.keys import digest, stated
 from femyield.support.machine import available_memory
@@ -199,4 +201,10 @@ class FemModel(Meshed):
         return FemModel(self.settings, self.space, frequencies)
 
     def parts(self) -> list[Part]:
-        return list(parts(self.solver, self.solver.media(self.nominal, self.frequencies[-1:])))
+        return list(parts(self.designs, self.space, self.solver.media(self.nominal, self.frequencies[-1:])))
+
+    def cutting(self, excitation: Excitation) -> Task:
+        return Cutting(self.refinement, excitation)
+
+    def cut(self, design: Mapping[str, float], excitation: Excitation, solved: Solution, coarse: bool) -> Cut:
+        return cut(self.designs, design, excitation, solved, coarse)

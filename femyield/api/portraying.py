@@ -1,0 +1,59 @@
+"""What a run on our own solver adds for the report: the nominal design's fine sweep, and a cut through its field."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from femyield.evaluation.dispatch import Dispatcher, Request
+from femyield.evaluation.evaluator import Evaluator
+from femyield.problem.capabilities import Meshed
+from femyield.problem.estimate import Estimate, Sweep
+from femyield.problem.model import Solution
+from femyield.problem.pictures import Cut, Excitation
+from femyield.results.analysis.rejections import rejections
+from femyield.results.record import Result
+
+NOMINAL_POINTS = 201
+QUICK_UNKNOWNS = 60_000
+"""Up to this size, a solve for the picture alone is made on the run's own mesh. Beyond, the starting mesh serves."""
+
+
+def portrayed(draft: Result, oracle: Evaluator, run: Dispatcher, starting: Dispatcher) -> tuple[Estimate, Cut | None]:
+    """Return the estimate with its nominal sweep, and the cut. The solve is stored but not billed, and may fail."""
+    model, grid, outcome, excitation = run.model, draft.checks.grid, draft.estimate, deciding_excitation(draft)
+    assert isinstance(model, Meshed)
+    if outcome.nominal is None and len(grid) > 1:
+        run.progress.stage("sweeping the nominal design")
+        frequencies, coarse = np.linspace(grid[0], grid[-1], NOMINAL_POINTS), False
+        solved = _solve(run, draft, frequencies, excitation)
+        if sweep := solved or oracle.extra(draft.space.nominal, frequencies):
+            outcome = replace(outcome, nominal=Sweep(frequencies, sweep.s))
+    else:
+        run.progress.stage("solving the nominal design's field")
+        coarse = model is not starting.model and model.unknowns > QUICK_UNKNOWNS
+        solved = _solve(starting if coarse else run, draft, np.array([excitation.frequency]), excitation)
+    return outcome, model.cut(draft.nominal, excitation, solved, coarse) if solved else None
+
+
+def _solve(dispatcher: Dispatcher, draft: Result, frequencies: np.ndarray, shown: Excitation) -> Solution | None:
+    assert isinstance(dispatcher.model, Meshed)
+    request = Request.extra(draft.nominal, frequencies, draft.checks)._replace(task=dispatcher.model.cutting(shown))
+    dispatcher.store.forget_failures("cut")
+    return dict(dispatcher.solve([request], 1, dispatcher.ledger("cut"))).get(0)
+
+
+def deciding_excitation(result: Result) -> Excitation:
+    """Return the waves behind the check that rejects most samples, or else behind the one that comes closest."""
+    estimate, counts = result.estimate, rejections(result)
+    if result.rare and result.rare.modes:
+        check = max(result.rare.modes, key=lambda mode: mode.probability).check
+    elif counts.total:
+        check = int(counts.deciding.argmax())
+    else:
+        check = max(int(estimate.critical[np.nan_to_num(estimate.margin, nan=np.inf).argmin()]), 0)
+    terms = result.specifications[result.checks.specification[check]].measured.numerator
+    ports, weights = zip(*((column, weight) for row, column, weight in terms if row == terms[0][0]), strict=True)
+    amplitudes = np.array(weights) / np.linalg.norm(weights)
+    return Excitation(float(result.checks.frequencies[check]), ports, tuple(amplitudes.tolist()))
