@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from femyield.api.check import Checkup, check
     from femyield.api.compare import Comparison, compare
     from femyield.api.new import new
-    from femyield.api.notebook import load_result
+    from femyield.api.notebook import load_result, load_study
     from femyield.api.run import run
     from femyield.api.solve import ModelWarning, solve
     from femyield.api.verify import Verification, verify
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from femyield.report.page import write_report
     from femyield.results.analysis.sensitivity import sensitivities
     from femyield.results.record import Result
-    from femyield.study.loading import load_study
     from femyield.study.study import Study
 
 __all__ = [
@@ -64,7 +63,7 @@ _HOMES = {
     "compare": "api.compare",
     "figures": "report.figures",
     "load_result": "api.notebook",
-    "load_study": "study.loading",
+    "load_study": "api.notebook",
     "new": "api.new",
     "run": "api.run",
     "sensitivities": "results.analysis.sensitivity",

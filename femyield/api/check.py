@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from femyield.api.picturing import save_study_picture
 from femyield.api.preflight import preflight
 from femyield.evaluation.progress import Progress
 from femyield.geometry.morphing import MorphError
@@ -41,13 +42,18 @@ class Checkup:
     warnings: tuple[str, ...] = ()
 
 
-def check(study: Study | str | os.PathLike[str], *, progress: bool = True) -> Checkup:
+def check(
+    study: Study | str | os.PathLike[str], *, picture: str | os.PathLike[str] | None = None, progress: bool = True
+) -> Checkup:
     """Validate and mesh a study, and morph the mesh to the ends of the tolerances. Bad input raises `InputError`.
 
     Parameters
     ----------
     study : str, path or Study
         A study file, or the name of a built-in study.
+    picture : str or path, optional
+        A PNG, PDF, SVG or JPEG file to draw the device in, with its mesh, its ports' modes and what each parameter
+        moves.
     progress : bool
         Whether to show the progress on the standard error.
 
@@ -62,6 +68,12 @@ def check(study: Study | str | os.PathLike[str], *, progress: bool = True) -> Ch
     >>> names = [region.name for region in found.regions]
     """
     study = study if isinstance(study, Study) else load_study(study)
+    if picture is not None:
+        from femyield.report.saving import picture_path  # late: Matplotlib takes half a second
+
+        picture = picture_path(picture)
+        if study.fem is None:
+            raise InputError("the study has no geometry, so there is no picture to draw", "model", study.name)
     found = Checkup(study.title, study.space.names, len(study.checks), study.estimator.method, warnings=study.warnings)
     with study.blamed(), Progress(progress) as display:
         preflight(study)
@@ -69,6 +81,8 @@ def check(study: Study | str | os.PathLike[str], *, progress: bool = True) -> Ch
         if not isinstance(model, FemModel):
             return found
         display.stage("meshing")
+        if picture is not None:  # first, as it may show why the rest fails
+            save_study_picture(study, model, picture)
         model.prepare()
         display.stage("morphing to the ends of the tolerances")
         extremes = dict(_extremes(study)) if model.source.parametric else {}

@@ -1,20 +1,61 @@
-"""A result as users get it: one that shows itself in a notebook, and `load_result`, which reads one."""
+"""A study and a result as users get them: they show themselves in a notebook, which their own layers cannot."""
 
 from __future__ import annotations
 
 import os
+from dataclasses import fields
 
+from femyield.problem.capabilities import Meshed
 from femyield.results.folder import read_result
 from femyield.results.record import Result
+from femyield.study import loading
+from femyield.study.study import Study
+from femyield.support.errors import FemyieldError
 
 
 class NotebookResult(Result):
-    """A `Result` that can draw itself, which the layer of the results cannot."""
+    """A `Result` that can draw itself."""
 
     def _repr_html_(self) -> str:
         from femyield.report.page import render_card  # late: only a notebook asks for this
 
         return render_card(self)
+
+
+class NotebookStudy(Study):
+    """A `Study` that can draw itself. That meshes its geometry, and solves nothing."""
+
+    def _repr_html_(self) -> str:
+        from femyield.report.page import render_study
+
+        try:
+            with self.blamed():
+                model = self.model()
+                return render_study(self, model.parts() if isinstance(model, Meshed) else ())
+        except FemyieldError as error:
+            return render_study(self, (), f"The device cannot be drawn. {error}")
+
+
+def load_study(study: str | os.PathLike[str] | Study) -> Study:
+    """Read and check a study. Nothing is meshed, and no model is run. In a notebook it shows its device.
+
+    Parameters
+    ----------
+    study : str, path or Study
+        A study file, or the name of a built-in study.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> study = femyield.load_study("waveguide").with_estimator(samples=500)
+    """
+    if isinstance(study, Study):
+        return study
+    loaded = loading.load_study(study)
+    return NotebookStudy(**{each.name: getattr(loaded, each.name) for each in fields(loaded)})
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

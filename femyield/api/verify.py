@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from femyield.study.builtin import builtin_studies
 from femyield.study.loading import load_study
 from femyield.study.study import Study
 from femyield.support.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SIZES = {1: (2.0, 1.0, 0.5), 2: (4.0, 2.0, 1.0), 3: (8.0, 4.0, 2.0), 4: (10.0, 5.0, 2.5)}
 """The cell sizes of the waveguide's meshes for each order, in mm."""
@@ -60,6 +64,18 @@ class Verification:
     @property
     def passed(self) -> bool:
         return not self.failures
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """Return a Matplotlib figure of the errors against the unknowns, and save it if a file is named."""
+        from femyield.report.pass_plots import levels_figure  # late: Matplotlib takes half a second
+        from femyield.report.saving import save_picture
+
+        figure = levels_figure(
+            self.title, [(each.order, each.unknowns, each.error, each.change) for each in self.levels]
+        )
+        if path is not None:
+            save_picture(figure, path)
+        return figure
 
 
 def verify(study: Study | str | os.PathLike[str] | None = None, *, progress: bool = True) -> Verification:

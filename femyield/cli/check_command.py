@@ -3,7 +3,8 @@
 import json as json_module
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,13 +17,21 @@ if TYPE_CHECKING:
     from femyield.problem.units import Units
 
 
-def check(study: StudyArgument, json: JsonOption = False) -> None:
+def check(
+    study: StudyArgument,
+    picture: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Draw the device, its mesh and its ports' modes in this PNG, PDF or SVG file."
+        ),
+    ] = None,
+    json: JsonOption = False,
+) -> None:
     """Validate and mesh a study, and say what a run will solve."""
     loaded = femyield.load_study(study)
-    found = femyield.check(loaded)
-    typer.echo(
-        json_module.dumps(asdict(found), indent=2) if json else printable("\n".join(_lines(found, loaded.units)))
-    )
+    found = femyield.check(loaded, picture=picture)
+    lines = [*_lines(found, loaded.units), *([f"The picture is in {picture}."] if picture else [])]
+    typer.echo(json_module.dumps(asdict(found), indent=2) if json else printable("\n".join(lines)))
 
 
 def _lines(found: "Checkup", units: "Units") -> Iterator[str]:

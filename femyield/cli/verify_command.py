@@ -2,6 +2,7 @@
 
 import json as json_module
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,10 +16,20 @@ def verify(
     study: Annotated[
         str | None, typer.Argument(metavar="[STUDY]", help="A study with a geometry. Without one, the closed form.")
     ] = None,
+    picture: Annotated[
+        Path | None,
+        typer.Option("--picture", "--plot", metavar="FILE", help="Plot the errors in this PNG, PDF or SVG file."),
+    ] = None,
     json: JsonOption = False,
 ) -> None:
     """Test the solver against the closed form, or a study's mesh against finer ones."""
+    if picture:
+        from femyield.report.saving import picture_path  # late: the help needs no Matplotlib
+
+        picture_path(picture)  # a bad name is refused before the solves
     found = femyield.verify(study)
+    if picture:
+        found.plot(picture)
     if json:
         typer.echo(json_module.dumps({**asdict(found), "passed": found.passed}, indent=2))
     else:
@@ -31,6 +42,7 @@ def verify(
             lines.append(row.rstrip())
         passed = ["Passed: every order meets its tolerance and its rate."] if study is None and found.passed else []
         lines += ["", *found.notes, *passed, *(f"FAILED: {failure}" for failure in found.failures)]
+        lines += [f"The plot is in {picture}."] if picture else []
         typer.echo(printable("\n".join(lines)))
     if not found.passed:
         raise typer.Exit(1)

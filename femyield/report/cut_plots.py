@@ -62,9 +62,8 @@ class _Plane:
             if part.kind == "port":
                 lines = scene.rim(faces)[..., self.coordinates]
                 draw_lines(axes, lines, color=VERMILION, lw=2.2, clip_on=not self._frames(lines), zorder=4)
-            elif part.kind == "boundary" and part.detail not in ("pmc", *OPEN) and (faces & along).any():
-                if not scene.encloses(index):
-                    draw_lines(axes, scene.rim(faces & along)[..., self.coordinates], color=colour, lw=0.7)
+            elif part.kind == "boundary" and part.detail not in ("pmc", *OPEN) and not scene.encloses(index):
+                draw_lines(axes, scene.rim(faces & along)[..., self.coordinates], color=colour, lw=0.7)
 
     def _frames(self, points: np.ndarray) -> bool:
         slack = 0.01 * (self.high - self.low)

@@ -37,7 +37,9 @@ def looks(scene: Scene) -> list[Look]:
     for index, part in enumerate(scene.parts):
         around = scene.encloses(index)
         if part.kind == "port":
-            look = Look(VERMILION, False, 0.8 if scene.areas[scene.members[index]].sum() < 0.002 * scene.size**2 else 0.3)
+            look = Look(
+                VERMILION, False, 0.8 if scene.areas[scene.members[index]].sum() < 0.002 * scene.size**2 else 0.3
+            )
         elif part.kind == "volume":
             clear = part.detail == VACUUM
             look = Look("white", False, 0) if clear else Look(next(dielectrics), False, 0.13 if around else 0.4)

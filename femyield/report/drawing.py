@@ -66,7 +66,6 @@ def frame(scene: Scene, margin: float = 0.075) -> np.ndarray:
 
 def _entries(scene: Scene, styles: list[Look]) -> list[tuple[Artist, str]]:
     entries: list[tuple[Artist, str]] = []
-    ports = [f"{part.detail} {short(part.name, 12)}" for part in scene.parts if part.kind == "port"]
     for part, look in zip(scene.parts, styles, strict=True):
         label = f"{short(part.name, 16)} ({short(part.detail, 18)})"
         if part.kind == "boundary" and part.detail in OPEN:
@@ -76,8 +75,8 @@ def _entries(scene: Scene, styles: list[Look]) -> list[tuple[Artist, str]]:
     if (scene.outer & ~scene.named).any():
         entries.append((Patch(fc=STEEL, ec=EDGE, lw=0.6), "unnamed walls (pec)"))
     swatch = Patch(fc=(VERMILION, 0.3), ec=VERMILION, lw=1)
-    listed = [(swatch, f"port {each}".replace(" ", ": ", 2).replace(": ", " ", 1)) for each in ports]
-    every = [*listed, *entries]
+    ports = [f"port {short(part.detail, 8)}: {short(part.name, 16)}" for part in scene.parts if part.kind == "port"]
+    every = [*((swatch, label) for label in ports), *entries]
     if len(every) > MOST_IN_LEGEND:
         every = [(swatch, "ports"), *entries]
     if (more := len(every) - MOST_IN_LEGEND) > 0:

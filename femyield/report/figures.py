@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
 
 from matplotlib.figure import Figure
 
+from femyield.problem.device import Part
+from femyield.report import captions
 from femyield.report.bars import centering_figure, cost_figure, means_figure, tolerances_figure
+from femyield.report.cut_plots import field_figure, mesh_figure
 from femyield.report.drawing import device_figure
 from femyield.report.findings import Findings
+from femyield.report.moves import MOST_PANELS, moves_figure
+from femyield.report.pass_plots import convergence_figure
 from femyield.report.response import response_figure
 from femyield.report.sample_plots import rejections_figure, samples_figure
+from femyield.report.scene import Scene
 from femyield.report.style import styled
 from femyield.results.record import Result
+
+Makers = Iterator[tuple[str, Callable[[], Figure]]]
+PANELS_IN_ONE = 4
+"""With more parameters, their drawings are shared between two figures."""
 
 
 def figures(result: Result) -> Mapping[str, Figure]:
@@ -27,22 +38,27 @@ def figures(result: Result) -> Mapping[str, Figure]:
     Returns
     -------
     mapping of str to matplotlib.figure.Figure
-        The names are "device", "specification-1", "specification-2", …, "specification-1-2" for a specification's
-        second kind of limit, a quantity such as "S21" for all its limits in dB together, "rejections", "samples",
-        "samples-2", "tolerances", "means", "cost" and "centering". Those that do not apply are left out.
+        The names are "device", "field", "mesh", "moves", "moves-2", "passes", "specification-1", "specification-2", …,
+        "specification-1-2" for a specification's second kind of limit, a quantity such as "S21" for all its limits in
+        dB together, "rejections", "samples", "samples-2", "tolerances", "means", "cost" and "centering". Those that do
+        not apply are left out.
 
     Examples
     --------
     >>> result = femyield.run("waveguide-analytic", samples=500, out="guide")
     >>> femyield.figures(result)["specification-1"].savefig("s11.png")
     """
-    return Figures(Findings(result))
+    return Figures.of(Findings(result))
 
 
 class Figures(Mapping[str, Figure]):
-    def __init__(self, findings: Findings) -> None:
-        self._makers = dict(_makers(findings))
+    def __init__(self, makers: Makers) -> None:
+        self._makers = dict(makers)
         self._made: dict[str, Figure] = {}
+
+    @classmethod
+    def of(cls, findings: Findings) -> Figures:
+        return cls(_makers(findings))
 
     def __getitem__(self, name: str) -> Figure:
         if name not in self._made:
@@ -77,12 +93,34 @@ def limit_figure(index: int, which: int = 0) -> str:
     return f"specification-{index + 1}" + f"-{which + 1}" * (which > 0)
 
 
-def _makers(findings: Findings) -> Iterator[tuple[str, Callable[[], Figure]]]:
+def device_makers(
+    parts: Sequence[Part], names: Sequence[str], unit: str | None, result: Result | None = None
+) -> Makers:
+    """The pictures of a device and of these parameters, and with a result those of its cut."""
+    if not any(len(part.triangles) for part in parts):
+        return
+    scene = cache(partial(Scene, parts))
+    yield "device", lambda: device_figure(scene(), unit)
+    if result and (cut := result.cut):
+        yield "field", lambda: field_figure(cut, scene(), captions.field_title(result, cut), unit)
+        yield "mesh", lambda: mesh_figure(cut, scene(), captions.mesh_title(result, cut), unit)
+    if any(part.shifts or part.reads for part in parts):  # an older result does not say
+        names = names[:MOST_PANELS]
+        first = len(names) if len(names) <= PANELS_IN_ONE else 2 * math.ceil(len(names) / 4)
+        yield "moves", lambda: moves_figure(scene(), names[:first], unit)
+        if len(names) > first:
+            yield "moves-2", lambda: moves_figure(scene(), names[first:], unit)
+
+
+def _makers(findings: Findings) -> Makers:
     result = findings.result
     if result.centering:
         yield "centering", partial(centering_figure, result, result.centering)
-    if any(len(part.triangles) for part in result.parts):
-        yield "device", partial(device_figure, result.parts, result.length_unit)
+    names = sorted(findings.leading[:MOST_PANELS], key=result.space.names.index)
+    yield from device_makers(result.parts, names, result.length_unit, result)
+    if result.mesh_error and (passes := result.mesh_error.passes) is not None and len(passes) > 2:
+        changes = {"change": passes[1:, [0, 2]].tolist()}
+        yield "passes", partial(convergence_figure, "How S settled", "Largest change in S", changes, first_pass=2)
     for quantity, indices in by_quantity(result).items():
         yield quantity, partial(response_figure, result, indices)
     for index, specification in enumerate(result.specifications):

@@ -110,7 +110,8 @@ def _draw_shifts(
 
 def _spread(rows: np.ndarray, apart: float) -> list[int]:
     """Return up to `ARROWS` rows that lie apart, each typical of those near it."""
-    left, chosen = np.arange(len(rows)), []
+    left = np.arange(len(rows))
+    chosen: list[int] = []
     while len(left) and len(chosen) < ARROWS:
         distances = [np.linalg.norm(rows[left] - rows[each], axis=1) for each in chosen]
         seed = left[np.min(distances, axis=0).argmax() if chosen else np.linalg.norm(rows[:, 2:], axis=1).argmax()]

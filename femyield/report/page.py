@@ -1,22 +1,28 @@
-"""The report as one HTML file, and a result's card in a notebook."""
+"""The report as one HTML file, and the cards of a study and a result in a notebook."""
 
 from __future__ import annotations
 
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from femyield.report import wording
-from femyield.report.figures import Figures, by_quantity, limit_figure
+from femyield.problem.device import Part
+from femyield.problem.parameters import ParameterSpace
+from femyield.report import captions, wording
+from femyield.report.figures import Figures, by_quantity, device_makers, limit_figure
 from femyield.report.findings import Findings
+from femyield.report.moves import MOST_PANELS
 from femyield.report.sample_plots import MOST_POINTS
 from femyield.report.style import svg
 from femyield.results.folder import read_result
 from femyield.results.record import Result
+from femyield.study.study import Study
 from femyield.support.files import make_folder, write_atomically
 
 _MOST_RESPONSES = 12
@@ -28,8 +34,21 @@ def render_report(result: Result) -> str:
 
 
 def render_card(result: Result) -> str:
-    """The answer and two figures, as a fragment that leaves the page around it alone."""
+    """The answer, the device and two figures, as a fragment that leaves the page around it alone."""
     return _render("card.html.j2", result)
+
+
+def render_study(study: Study, parts: Sequence[Part], trouble: str | None = None) -> str:
+    """A study's device, tolerances and limits, as such a fragment."""
+    return _filled(
+        "study.html.j2",
+        Figures(device_makers(parts, study.space.names, study.units.length)),
+        study.space,
+        units=study.parameter_units,
+        study=study,
+        specified=SimpleNamespace(specifications=study.specifications, frequency_unit=study.units.frequency),
+        warnings=(*study.warnings, *filter(None, [trouble])),
+    )
 
 
 def write_report(result: Result | str | os.PathLike[str], path: str | os.PathLike[str] | None = None) -> Path:
@@ -64,7 +83,23 @@ def write_report(result: Result | str | os.PathLike[str], path: str | os.PathLik
 
 def _render(template: str, result: Result) -> str:
     findings = Findings(result)
-    figures = Figures(findings)
+    return _filled(
+        template,
+        Figures.of(findings),
+        result.space,
+        units=result.parameter_units,
+        result=result,
+        findings=findings,
+        captions=captions,
+        most_responses=_MOST_RESPONSES,
+        responses=_responses(findings),
+        deciding_frequencies=_deciding_frequencies(findings),
+        most_points=MOST_POINTS,
+        most_panels=MOST_PANELS,
+    )
+
+
+def _filled(template: str, figures: Figures, space: ParameterSpace, **values: object) -> str:
     environment = Environment(
         loader=PackageLoader("femyield.report"),
         autoescape=True,
@@ -73,18 +108,14 @@ def _render(template: str, result: Result) -> str:
         lstrip_blocks=True,
     )
     return environment.get_template(template).render(
-        result=result,
-        findings=findings,
         figures=figures,
         drawing=lambda name: Markup(svg(figures[name], name)),  # Matplotlib has escaped its text
         say=wording,
-        most_responses=_MOST_RESPONSES,
-        responses=_responses(findings),
-        correlations=_correlations(result),
-        deciding_frequencies=_deciding_frequencies(findings),
-        truncated=any(np.isfinite(each.cut).any() for each in result.space.distributions),
-        most_points=MOST_POINTS,
+        space=space,
+        correlations=_correlations(space),
+        truncated=any(np.isfinite(each.cut).any() for each in space.distributions),
         finite=math.isfinite,
+        **values,
     )
 
 
@@ -103,8 +134,8 @@ def _responses(findings: Findings) -> list[str]:
     ]
 
 
-def _correlations(result: Result) -> list[tuple[str, str, float]]:
-    names, matrix = result.space.names, result.space.correlation
+def _correlations(space: ParameterSpace) -> list[tuple[str, str, float]]:
+    names, matrix = space.names, space.correlation
     return [] if matrix is None else [(names[i], names[j], matrix[i, j]) for i, j in np.argwhere(np.triu(matrix, 1))]
 
 

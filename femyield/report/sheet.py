@@ -46,12 +46,13 @@ def check_sheet(
     with styled():
         figure = ReportFigure(figsize=(SHEET_WIDTH, sum(heights) + 0.5), layout="constrained")
         figure.suptitle(short(title, 90), size=15, weight="bold", x=0.01, ha="left")
-        top, middle, *bottom = figure.subfigures(len(heights), height_ratios=heights)
+        top, middle, *bottom = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
         left, right = top.subfigures(1, 2)
         draw_device(_headed(left, "Materials, ports and walls").add_subplot(), scene, length_unit)
         _headed(right, f"The starting mesh on its surfaces: {unknowns:,} unknowns")
         draw_device(right.add_subplot(), scene, length_unit, mesh)
-        _headed(middle, f"E across each port at {frequency}{_first(shown, modes)}")
+        heading = f"E across each port at {frequency}{_first(shown, modes)}"
+        _headed(middle, heading if modes else f"The ports’ modes cannot be found at {frequency}")
         for index, mode in enumerate(shown):
             draw_mode(middle.add_subplot(-(-len(shown) // columns), columns, index + 1), mode, length_unit)
         for panel in bottom:

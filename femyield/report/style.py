@@ -5,8 +5,8 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import matplotlib
@@ -71,6 +71,14 @@ def styled() -> AbstractContextManager[None]:
     return matplotlib.rc_context(_STYLE)
 
 
+@contextmanager
+def rendering() -> Iterator[None]:
+    """Save figures inside this. A name in a script that the font lacks is no cause for a warning."""
+    with styled(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
 def canvas(height: float = 3.5) -> tuple[Figure, Axes]:
     figure = ReportFigure(figsize=(WIDTH, height), layout="constrained")
     return figure, figure.add_subplot()
@@ -114,9 +122,7 @@ def parameter_label(result: Result, name: str) -> str:
 def svg(figure: Figure, name: str = "figure") -> str:
     """An `<svg>` element that can share a page with those of other names. Its text stays text."""
     out = io.StringIO()
-    with styled(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "svg.image_inline": True}):  # noqa: SIM117
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")  # browsers do
-            figure.savefig(out, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    with rendering(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "svg.image_inline": True}):
+        figure.savefig(out, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     text = out.getvalue()
     return re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])
