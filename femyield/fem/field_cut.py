@@ -79,14 +79,14 @@ def telling_plane(mesh: Mesh, space: Space, layout: Layout, fields: np.ndarray) 
     axis = min(
         range(3), key=lambda each: (*(flags[each] for flags in _drawbacks(mesh, layout, low, high)), spread[each])
     )
-    middle = (low[axis] + high[axis]) / 2
-    if first[axis] < middle < last[axis] and abs(median[axis] - middle) < 0.3 * spread[axis]:
-        position = middle
-    else:
-        position = round(median[axis], 1 - int(np.floor(np.log10(max(spread[axis], 1e-6 * layout.size)))))
+    # The middle of the material in which the field is strongest, as far as the field reaches that.
+    material, volumes = layout.material[cells], np.abs(mesh.determinants()[cells])
+    strongest = material == np.argmax(np.bincount(material, energy) ** 2 / (np.bincount(material, volumes) + 1e-300))
+    middle = (corners[strongest, :, axis].min() + corners[strongest, :, axis].max()) / 2
+    position = middle if abs(middle - median[axis]) <= spread[axis] / 2 else median[axis]
     if not energy[(corners[..., axis].min(axis=1) < position) & (corners[..., axis].max(axis=1) >= position)].any():
         position = corners[energy.argmax(), :, axis].mean()  # the middle lies in a wall
-    return axis, float(position)
+    return axis, float(position + 1e-8 * layout.size)  # so that no face lies in the plane, as rounding would tear it
 
 
 def _drawbacks(mesh: Mesh, layout: Layout, low: np.ndarray, high: np.ndarray) -> Iterator[np.ndarray]:

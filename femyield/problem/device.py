@@ -8,13 +8,15 @@ from typing import Literal
 
 import numpy as np
 
+PartKind = Literal["volume", "port", "boundary"]
+
 
 @dataclass(frozen=True)
 class Part:
     """A named piece of the device, as triangles."""
 
     name: str
-    kind: Literal["volume", "port", "boundary"]
+    kind: PartKind
     detail: str
     """The material, the port's number or the boundary's type, for a legend."""
     triangles: np.ndarray

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
+import numpy as np
+
 from femyield.problem.pictures import Cut
 from femyield.report import wording
 from femyield.results.record import Result
 
 
 def plane(result: Result, cut: Cut) -> str:
-    return f"{'xyz'[cut.axis]} = {wording.number(round(cut.position, 12) + 0.0, 4)} {result.length_unit or ''}".strip()
+    position = round(cut.position, 4 - math.ceil(math.log10(np.ptp(cut.box, axis=0).max()))) + 0.0
+    return f"{'xyz'[cut.axis]} = {wording.number(position)} {result.length_unit or ''}".strip()
 
 
 def field_title(result: Result, cut: Cut) -> str:

@@ -19,11 +19,12 @@ from femyield.report.scene import OPEN, Scene
 from femyield.report.style import INK, ORANGE, VERMILION, WIDTH, canvas, draw_lines, legend
 from femyield.support.raster import Raster
 
-RANGE_DB = 40
+RANGES_DB = 20, 40
+"""The least and the most that the scale spans. Between them, it reaches down to the field's lowest tenth."""
 BRIGHTEST = 99.8
 """The percentile of the field at the top of the scale: it is infinite at a sharp edge."""
 COLOURS = "inferno"
-RAISED = ("#f1f4f7", "#bfe0f5", "#5aaee0", "#1470ad")
+RAISED = ("#f1f4f7", "#bfe0f5", "#5aaee0", "#1470ad", "#0a4670")
 """For cells of the starting order, and of each higher one."""
 STRETCH = 10
 """A cut that is longer than so many times its height is stretched."""
@@ -74,13 +75,16 @@ def field_figure(cut: Cut, scene: Scene, title: str, unit: str | None) -> Figure
     plane = _Plane(cut, scene)
     figure, axes = plane.canvas(title, unit)
     decibels = cut.field.astype(float) if plane.order == [0, 1] else cut.field.T.astype(float)
-    top = float(np.nanpercentile(decibels, BRIGHTEST))
-    image = colormaps[COLOURS].with_extremes(bad=STEEL)((decibels - top) / RANGE_DB + 1, bytes=True)
+    weak, top = np.nanpercentile(decibels, [10, BRIGHTEST])
+    span = np.clip(top - weak, *RANGES_DB)
+    image = colormaps[COLOURS].with_extremes(bad=STEEL)((decibels - top) / span + 1, bytes=True)
     axes.imshow(image, extent=tuple(cut.box[:, plane.order].T.ravel()), origin="lower", aspect=axes.get_aspect())
     plane.outline(axes, "white")
-    scale = ScalarMappable(LogNorm(10 ** ((top - RANGE_DB) / 20), 10 ** (top / 20)), COLOURS)
+    scale = ScalarMappable(LogNorm(10 ** ((top - span) / 20), 10 ** (top / 20)), COLOURS)
     bar = figure.colorbar(scale, ax=axes, location="bottom", aspect=40, fraction=0.1, pad=0.02)
-    bar.ax.xaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter=EngFormatter("V/m"))
+    bar.ax.xaxis.set(
+        major_locator=LogLocator(subs=(1, 3) if span > 28 else (1, 2, 5)), major_formatter=EngFormatter("V/m")
+    )
     bar.ax.xaxis.set_minor_formatter(NullFormatter())
     bar.ax.tick_params(labelsize=8.5)
     return figure
@@ -101,7 +105,7 @@ def mesh_figure(cut: Cut, scene: Scene, title: str, unit: str | None) -> Figure:
     plane.outline(axes, INK)
     entries: list[tuple[Artist, str]] = []
     for kind in np.unique(kinds).tolist():
-        label = "split" if kind == len(RAISED) else f"order {cut.starting_order + kind}" + ", as at first" * (not kind)
+        label = "split" if kind == len(RAISED) else f"order {cut.starting_order + kind}"
         entries.append((Patch(fc=colours[kind], ec="#4b5663", lw=0.5), label))
     legend(axes, entries, columns=4)
     return figure

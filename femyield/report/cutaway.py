@@ -16,7 +16,7 @@ from femyield.support.raster import Raster
 PIXELS = 330_000
 STEEL = "#c3cad3"
 METALS = ("#f0a830", "#c8793a", "#d9c15a", "#9c7b52")
-MAGNETIC_WALL, PART = "#e9d3e4", "#5b4a9e"
+MAGNETIC_WALL, PART = "#f3cfe8", "#5b4a9e"
 DIELECTRICS = (GREEN, SKY, PURPLE, BLUE, YELLOW)
 LIGHT = np.array([-0.3, 0.8, -0.52])
 """Right, up and depth."""
@@ -38,15 +38,15 @@ def looks(scene: Scene) -> list[Look]:
         around = scene.encloses(index)
         if part.kind == "port":
             look = Look(
-                VERMILION, False, 0.8 if scene.areas[scene.members[index]].sum() < 0.002 * scene.size**2 else 0.3
+                VERMILION, False, 0.8 if scene.areas[scene.members[index]].sum() < 0.002 * scene.size**2 else 0.22
             )
         elif part.kind == "volume":
             clear = part.detail == VACUUM
-            look = Look("white", False, 0) if clear else Look(next(dielectrics), False, 0.13 if around else 0.4)
+            look = Look("white", False, 0) if clear else Look(next(dielectrics), False, 0.1 if around else 0.4)
         elif part.detail in OPEN:
             look = Look("white", False, 0)
         elif part.detail == "pmc":
-            look = Look(MAGNETIC_WALL, True, 0.35)
+            look = Look(MAGNETIC_WALL, True, 0.2)
         elif part.detail in ("lumped", "impedance") and not around:
             look = Look(PART, True, 0.85)
         else:
@@ -67,14 +67,19 @@ class Cutaway:
         for faces, look in zip(scene.members, styles, strict=True):
             if look.solid:
                 solid[faces], paint[faces] = True, to_rgb(look.colour)
-        self._shade = 0.7 + 0.36 * np.abs(scene.normals @ scene.view @ LIGHT)
+        self._shade = 0.8 + 0.26 * np.abs(scene.normals @ scene.view @ LIGHT)
 
         # Along each line of sight, the first of the outer faces is a near wall, and is taken off.
-        near = self._nearest(np.flatnonzero(scene.outer[raster.triangle]))[0]
+        near, near_face = self._nearest(np.flatnonzero(scene.outer[raster.triangle]))
         taken_off = scene.outer[raster.triangle] & (self._depth < near[raster.pixel] + self._slack)
         self._solid, face = self._nearest(np.flatnonzero(solid[raster.triangle] & ~taken_off))
         self._colours = np.vstack([(paint * self._shade[:, None]).clip(max=1), np.ones(3)]).astype(np.float32)[face]
         self._surface = self._solid.copy()
+
+        # A post or a fin is a hole in the drawing. Looking into it, one sees the metal that fills it.
+        filled = np.flatnonzero(np.append(scene.recessed & solid, False)[near_face])
+        filled = filled[near[filled] < self._solid[filled]]
+        self._colours[filled] += 0.75 * (0.72 * paint[near_face[filled]] - self._colours[filled])
 
         order = {"volume": 0, "boundary": 1, "port": 2}
         for index in sorted(range(len(styles)), key=lambda each: (order[scene.parts[each].kind], -styles[each].veil)):

@@ -15,8 +15,8 @@ from femyield.report.style import BLUE, GREY, INK, VERMILION, WIDTH, canvas, dra
 
 MOST_IN_LEGEND = 12
 EDGE = "#39434f"
-ROOM = 0.45
-"""An open device is shown with at most this share of its size of the space round it."""
+ROOM = 0.6
+"""An open device that its air would dwarf is shown with this share of its size round it."""
 
 
 def device_figure(scene: Scene, length_unit: str | None) -> Figure:
@@ -54,7 +54,8 @@ def draw_device(axes: Axes, scene: Scene, length_unit: str | None, mesh: np.ndar
 def shown_box(scene: Scene) -> np.ndarray:
     """Return the device's box, without such open space as would dwarf it."""
     room = ROOM * np.ptp(scene.subject, axis=0).max()
-    return (scene.subject + np.array([[-room], [room]])).clip(*scene.box)
+    cropped = (scene.subject + np.array([[-room], [room]])).clip(*scene.box)
+    return cropped if np.ptp(cropped, axis=0).max() < 0.75 * np.ptp(scene.box, axis=0).max() else scene.box
 
 
 def frame(scene: Scene, margin: float = 0.075) -> np.ndarray:

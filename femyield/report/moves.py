@@ -17,9 +17,11 @@ SLIDING = 0.35
 """A face or an edge whose shift across itself is a smaller share of its whole shift only slides in itself."""
 FAINT = 0.02
 """A smaller share of the parameter's largest shift is not shown."""
-ARROWS, ARROW_LENGTH = 8, 0.085
+ARROWS, ARROW_LENGTH = 8, 0.065
 """The most in a drawing, and the longest as a share of its width."""
-CAPTION = 0.42
+MARGIN = 0.08
+"""Room for them round the device."""
+CAPTION = 0.38
 """Inches above each drawing."""
 
 
@@ -36,14 +38,14 @@ def moves_height(scene: Scene, count: int, columns: int, inches: float) -> float
 
 def _panel(scene: Scene, inches: float) -> tuple[float, float]:
     """Return the inches for each length unit, and the height of a drawing that is at most so wide."""
-    width, height = np.ptp(frame(scene, 0.05), axis=0)
+    width, height = np.ptp(frame(scene, MARGIN), axis=0)
     scale = inches * min(1 / width, 0.75 / height)
     return scale, scale * height
 
 
 def draw_moves(axes: Axes, scene: Scene, names: Sequence[str], unit: str | None, columns: int, inches: float) -> None:
     """Draw them all on one pair of axes, in inches, which is far quicker than one pair for each."""
-    width, corners = inches / columns, frame(scene, 0.05)
+    width, corners = inches / columns, frame(scene, MARGIN)
     scale, height = _panel(scene, width)
     flat, outline = scale * (scene.seen[:, :2] - corners.mean(axis=0)), scene.outline
     framed = (np.abs(flat) <= np.array([width, height]) / 2).all(axis=1)
@@ -104,7 +106,7 @@ def _draw_shifts(
     if len(places):
         for index in _spread(np.hstack([places, arrows]), 1.6 * length):
             (x, y), (dx, dy) = places[index], arrows[index]
-            axes.arrow(x, y, dx, dy, width=0.008, head_width=0.05, head_length=0.05, color=INK, lw=0, zorder=5)
+            axes.arrow(x, y, dx, dy, width=0.009, head_width=0.055, head_length=0.05, color=INK, lw=0, zorder=5)
     return largest
 
 

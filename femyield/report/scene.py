@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from femyield.problem.device import Part
 
@@ -63,6 +64,17 @@ class Scene:
         """True for the faces off the sides of the bounding box."""
         centres, slack = self.points[self.faces].mean(axis=1), 1e-6 * self.size
         return ((centres > self.box[0] + slack) & (centres < self.box[1] - slack)).all(axis=1)
+
+    @cached_property
+    def recessed(self) -> np.ndarray:
+        """True for the upright outer faces that do not lie on the device's convex hull."""
+        found = self.outer & (np.abs(self.normals[:, self.axes[2]]) < 0.7)
+        planes = ConvexHull((self.points - self.box[0]) / self.size, qhull_options="QJ").equations
+        planes = planes[_distinct(np.round(planes[:, :3] * 20))[0]]
+        centres = (self.points[self.faces[found]].mean(axis=1) - self.box[0]) / self.size
+        near = np.abs(centres @ planes[:, :3].T + planes[:, 3]) < 0.015
+        found[found] = ~(near & (np.abs(self.normals[found] @ planes[:, :3].T) > 0.9)).any(axis=1)
+        return found
 
     @cached_property
     def axes(self) -> tuple[int, int, int]:

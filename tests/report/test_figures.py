@@ -6,7 +6,6 @@ import pytest
 from matplotlib.figure import Figure
 
 from femyield.report import wording
-from femyield.report.drawing import _outline, _view
 from femyield.report.figures import figures
 from femyield.results.analysis.spread import fitted_nominal
 from femyield.results.analysis.yield_slopes import Measured
@@ -51,14 +50,6 @@ def test_a_nominal_curve_that_was_not_solved_is_fitted(make_result):
     exact = np.abs(result.nominal_sweep.s[[0, 10, 20, 60, 70], 0, 0])
     np.testing.assert_allclose(fitted_nominal(result), exact, rtol=1e-3)
     assert fitted_nominal(make_result(count=20)) is None
-
-
-def test_a_box_is_outlined_by_its_twelve_edges_and_never_mirrored(make_box):
-    for size in ((20, 10, 2), (2, 10, 20), (10, 20, 2)):
-        view, order = _view(np.array(size, dtype=float), np.zeros(3))
-        edges = _outline(make_box(size=size)[0].triangles, view)
-        assert sorted(np.linalg.norm(edges[:, 0] - edges[:, 1], axis=1)) == sorted(size * 4)
-        assert np.cross(*view.T)[order[2]] > 0  # seen from above
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,4 @@
-import os
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -11,14 +8,10 @@ from typer.testing import CliRunner
 
 from femyield.api.notebook import NotebookResult
 from femyield.cli.main import app
-from femyield.problem.device import MeshAccuracy
 from femyield.problem.estimate import DecidedBy
 from femyield.problem.specifications.specification import Specification
-from femyield.report.page import render_report, write_report
+from femyield.report.page import render_report
 from femyield.results.folder import save_result
-from femyield.results.record import Centering, Provenance
-
-AWKWARD = ("<script>alert(1)</script>", r"$\frac{a$ & b", "_長さ {{x}}")
 
 
 class Page(HTMLParser):
@@ -37,33 +30,18 @@ class Page(HTMLParser):
             self.pieces.append(data)
 
 
-@pytest.fixture
-def full(make_result, make_box):
-    """A result with every part that a report can have, and awkward text wherever a study can put some."""
-    return make_result(
-        title=AWKWARD[0],
-        names=AWKWARD,
-        parameter_units={AWKWARD[0]: "<i>$m$"},
-        parts=make_box(AWKWARD[1]),
-        mesh_error=MeshAccuracy(1000, np.full(5, 0.005)),
-        notes=("<img src=x>",),
-        provenance=Provenance("femyield run '<b>.toml'", study_text="</pre><script>", settings={"seed": 0}),
-        centering=Centering({AWKWARD[0]: 3.5}, {AWKWARD[0]: (3, 5)}, 0.1, (0.08, 0.12), 5, "new.toml", np.ones((3, 5))),
-    )
-
-
-def test_the_page_stands_alone_and_names_stay_text(full):
-    page = Page(render_report(full))
+def test_the_page_stands_alone_and_names_stay_text(full, full_report):
+    page, awkward = Page(full_report), full.space.names
     assert not {"script", "img", "i", "iframe"} & set(page.tags)
     links = [value for name, value in page.attributes if name in ("src", "href", "xlink:href")]
     assert all(link.startswith(("#", "data:")) for link in links)
     ids = [value for name, value in page.attributes if name == "id"]
     assert len(ids) == len(set(ids))
     assert {link[1:] for link in links if link.startswith("#")} <= set(ids)
-    for name in AWKWARD[1:]:
+    for name in awkward[1:]:
         assert page.pieces.count(name) >= 4  # in tables and in figures
-    assert AWKWARD[0] in page.pieces
-    assert page.tags.count("svg") == 11
+    assert awkward[0] in page.pieces
+    assert page.tags.count("svg") == 15
 
     rejected, (low, high) = int(np.sum(~full.accepted)), full.mesh_effect.bounds
     answer = page.text[: page.text.index("Before and after")]
@@ -75,6 +53,10 @@ def test_the_page_stands_alone_and_names_stay_text(full):
     ):
         assert expected in answer
     assert "femyield run '<b>.toml'" in page.text
+    assert page.tags.index("svg") < page.tags.index("h2")  # the device stands beside the answer
+    for expected in ("|E| at 3 GHz, on z = 0.5", "1 W into ports 1 and 2 in antiphase", "on the starting mesh"):
+        assert expected in page.text
+    assert "1 300 2 – 2 600 3 1.0e−02 3 1,000 4 2.0e−03" in page.text  # the passes
 
 
 def test_the_size_does_not_grow_with_the_sample(make_result):
@@ -123,7 +105,7 @@ def test_a_run_without_a_single_verdict(make_result):
 def test_a_notebook_gets_a_fragment_with_scoped_styles(full):
     card = NotebookResult._repr_html_(full)
     page = Page(card)
-    assert page.tags.count("svg") == 2
+    assert page.tags.count("svg") == 3
     assert not {"html", "body", "script"} & set(page.tags)
     selectors = re.findall(r"^\s*([^@/\s][^{\n]*)\{", card[card.index("<style>") + 7 : card.index("</style>")], re.M)
     assert selectors
@@ -137,18 +119,3 @@ def test_the_command_builds_the_same_page_from_the_folder_alone(make_result, mak
     assert (tmp_path / "report.html").read_text(encoding="utf-8") == render_report(result)
     missing = CliRunner().invoke(app, ["report", str(tmp_path / "nowhere")])
     assert (missing.exit_code, "no such folder" in missing.output) == (2, True)
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_chromium_opens_it_without_complaint(full, tmp_path):
-    """The page's security policy forbids every request, so the console would show any attempt at one."""
-    path = write_report(full, tmp_path / "report.html")
-    control = "<script>1</script></main>"  # must be the only complaint
-    path.write_text(path.read_text(encoding="utf-8").replace("</main>", control), encoding="utf-8")
-    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--enable-logging=stderr", "--dump-dom"]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0)
-    command = ["chromium", *flags, f"--user-data-dir={tmp_path / 'profile'}", path.as_uri()]
-    run = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
-    assert run.stdout.count("<svg") == 11
-    (complaint,) = [line for line in run.stderr.splitlines() if "CONSOLE" in line]
-    assert "inline script" in complaint

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,6 +47,8 @@ class Designs:
         self._split = Subdivision(meshes.nominal, refinement.splits) if refinement and len(refinement.splits) else None
         self.nominal = self._split(meshes.nominal) if self._split else meshes.nominal
         self._last: tuple[dict[str, float], Placed] | None = None
+        self.interpolated: Callable[[np.ndarray], Mesh | None] = lambda _: None
+        """Gives a design's mesh without gmsh, where a reduction has learnt it."""
 
     @cached_property
     def solver(self) -> MeshSolver:

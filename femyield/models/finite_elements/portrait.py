@@ -21,12 +21,12 @@ from femyield.geometry.morphing import MorphError
 from femyield.geometry.slicing import pieces
 from femyield.models.finite_elements.designs import Designs
 from femyield.models.finite_elements.passivity import quantities
-from femyield.problem.device import Part
+from femyield.problem.device import Part, PartKind
 from femyield.problem.parameters import ParameterSpace
 from femyield.problem.pictures import ModePattern
 from femyield.support.errors import InputError
 
-STEP = 0.01
+STEP = 0.2
 """A parameter's effect is taken over this share of its standard deviation."""
 MODE_STEPS = 3
 """A port's triangles are drawn in pieces of this share of their size."""
@@ -41,16 +41,20 @@ def parts(designs: Designs, space: ParameterSpace, media: Media) -> Iterator[Par
     def triangles(design: Mesh, faces: np.ndarray) -> np.ndarray:
         return pieces(design, 2, faces, steps).reshape(-1, 3, 3)
 
-    def part(name: str, kind: str, detail: str, faces: np.ndarray, key: str) -> Part:
+    def part(name: str, kind: PartKind, detail: str, faces: np.ndarray, key: str) -> Part:
         own = triangles(mesh, faces)
         shifts = {name: (triangles(other, faces) - own) / step for name, (other, step) in moved.items()}
         read = {each for where, quantity in listed if where.startswith(f"model.{key}.") for each in quantity.names}
         return Part(
             name,
-            kind,  # type: ignore[arg-type]
+            kind,
             detail,
             own,
-            {name: shift.astype(np.float32) for name, shift in shifts.items() if shift.any()},
+            {
+                name: shift.astype(np.float32)
+                for name, shift in shifts.items()
+                if np.abs(shift).max() > 1e-7 * mesh.size
+            },
             tuple(name for name in space.names if name in read),
         )
 
@@ -77,11 +81,12 @@ def _material(media: Media, index: int) -> str:
 
 def _moved(designs: Designs, space: ParameterSpace) -> Iterator[tuple[str, tuple[Mesh, float]]]:
     """Yield each parameter that the mesh follows, with the mesh a step away and that step in standard deviations."""
-    nominal = space.design(space.nominal)
-    for name, scale in zip(space.names, space.scales.tolist(), strict=True):
-        for step in (STEP, -STEP) if name in designs.meshes.shaping(nominal) else ():
+    shaping = designs.meshes.shaping(space.design(space.nominal))
+    for name, change in zip(space.names, np.diag(space.scales), strict=True):
+        for step in (STEP, -STEP) if name in shaping else ():
+            design = space.nominal + step * change
             with suppress(MorphError, InputError):
-                yield name, (designs.morphed(nominal | {name: nominal[name] + step * scale}, checked=False), step)
+                yield name, (designs.interpolated(design) or designs.morphed(space.design(design), False), step)
                 break
 
 

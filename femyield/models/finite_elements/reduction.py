@@ -46,6 +46,7 @@ class FemReduction:
             self._family = Family(solver.equation, designs.nominal, sample, mesh_at, coefficients)
         except NotSmoothError as reason:
             raise UnavailableError(str(reason)) from None
+        designs.interpolated = self._family.mesh_in_box
         self._fields: list[np.ndarray] = []
         self._waves = 0
         """The unit waves that the first design's fields are those of."""
