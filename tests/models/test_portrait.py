@@ -22,7 +22,7 @@ def model_of(name, **settings):
 
 @pytest.fixture(scope="module")
 def coax():
-    return model_of("coax-step", refine=0.6)
+    return model_of("coax-step", order=3, refine=0.6)
 
 
 def solved_cut(model, frequencies, excitation):

@@ -17,7 +17,9 @@ FLAGS = (
 )
 CONTROLS = """
 <script>1</script>
-<svg viewBox="0 0 99 99"><text x="9" y="50">one</text><text x="12" y="52">two</text><text x="90" y="20">three</text></svg>
+<svg viewBox="0 0 99 99">
+<text x="9" y="50">one</text><text x="12" y="52">two</text><text x="90" y="20">three</text>
+</svg>
 """
 
 

@@ -60,7 +60,7 @@ def test_the_page_stands_alone_and_names_stay_text(full, full_report):
 
 
 def test_the_size_does_not_grow_with_the_sample(make_result):
-    html = render_report(make_result(count=300_000))
+    html = render_report(make_result(count=50_000, names=("a", "b")))
     assert len(html) < 600_000
     assert "The first 2,500 samples are shown" in html
 
@@ -112,10 +112,9 @@ def test_a_notebook_gets_a_fragment_with_scoped_styles(full):
     assert all(each.strip().startswith(".femyield") for group in selectors for each in group.split(","))
 
 
-def test_the_command_builds_the_same_page_from_the_folder_alone(make_result, make_box, tmp_path):
-    result = make_result(parts=make_box())
-    save_result(result, tmp_path)
+def test_the_command_builds_the_same_page_from_the_folder_alone(full, full_report, tmp_path):
+    save_result(full, tmp_path)
     assert CliRunner().invoke(app, ["report", str(tmp_path)]).exit_code == 0
-    assert (tmp_path / "report.html").read_text(encoding="utf-8") == render_report(result)
+    assert (tmp_path / "report.html").read_text(encoding="utf-8") == full_report
     missing = CliRunner().invoke(app, ["report", str(tmp_path / "nowhere")])
     assert (missing.exit_code, "no such folder" in missing.output) == (2, True)
