@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from femyield.models.touchstone import MIXED_MODE, read_touchstone
+from femyield.models.touchstone import read_touchstone
 from femyield.problem.model import Cost, Solution
 from femyield.support.bundle import Bundle, BundledFile
 from femyield.support.errors import InputError, RunError, suggestion
@@ -50,8 +50,8 @@ class CommandModel:
     """The error that interpolation may leave in each entry of S that a specification names."""
     impedance: tuple[float, ...] | None = None
     """The ohms that S is renormalised to, for all ports or for each."""
-    paired: bool = False
-    """Whether the study knows its ports to be pairs, so that a mixed-mode file needs no note."""
+    pairs: tuple[tuple[int, ...], ...] = ()
+    """The ports that the study pairs for mixed modes."""
 
     @cached_property
     def fingerprint(self) -> str:
@@ -93,8 +93,8 @@ class CommandModel:
             if code:
                 raise RunError(f"{Path(arguments[0]).name} {describe_exit(code)}")
             try:
-                network = read_touchstone(self._written(folder, given)).referred_to(self.impedance)
-                solution = network.at(frequencies, self.tolerances)
+                network = read_touchstone(self._written(folder, given)).paired_as(self.pairs)
+                solution = network.referred_to(self.impedance).at(frequencies, self.tolerances)
             except InputError as error:
                 raise InputError(str(error), KEY) from None
         notes = [
@@ -102,8 +102,7 @@ class CommandModel:
             "if it is the command's output, end its name in .log"
             for path, _ in sorted(self._stamps() - stamps)
         ]
-        read = [note for note in solution.notes if not (self.paired and note == MIXED_MODE)]
-        return replace(solution, notes=(*read, *notes))
+        return replace(solution, notes=(*solution.notes, *notes))
 
     def _stamps(self) -> set[tuple[Path, int]]:
         return {(path, path.stat().st_mtime_ns) for path in self.external if path.exists()}

@@ -35,6 +35,17 @@ class Touchstone:
     waves: str = "traveling"
     """What S relates where an impedance is complex."""
     notes: tuple[str, ...] = ()
+    pairs: tuple[tuple[int, ...], ...] = ()
+    """In a file of mixed modes, the positive and the negative port of each pair, counted from 1."""
+
+    def paired_as(self, pairs: Sequence[Sequence[int]]) -> Touchstone:
+        """Return it for limits on these pairs, which must be its own. With none, a file of mixed modes gets a note."""
+        if self.pairs and not pairs:
+            return replace(self, notes=(*self.notes, MIXED_MODE))
+        if self.pairs and not {frozenset(pair) for pair in pairs if len(pair) == 2} <= set(map(frozenset, self.pairs)):
+            cause = f"pairs other ports than model.pairs does: write pairs = {[list(pair) for pair in self.pairs]}"
+            raise InputError(cause, "[Mixed-Mode Order]", self.name)
+        return self
 
     def referred_to(self, ohms: Sequence[float] | None) -> Touchstone:
         """Return S against one impedance or one for each port. With None it stays, with a note unless it is 50 Ω."""
@@ -146,7 +157,6 @@ def _read(text: str, path: Path) -> Touchstone:
         s = to_s(s, options.kind, None if found.version_1 else ohms @ modes.T**2 * factors)
     if not np.array_equal(modes, np.eye(ports)):
         s = modes.T @ s @ modes
-        notes += [MIXED_MODE] if (factors != 1).any() else []
     if ports == 2 and not found.version_1 and "two port data order" not in found.keywords and (s != s.mT).any():
         notes.append("The solver's file has no [Two-Port Data Order], so S21 was taken to come before S12")
     distinct = np.append(True, np.diff(frequencies) > 0)
@@ -154,9 +164,9 @@ def _read(text: str, path: Path) -> Touchstone:
         if np.abs(s[row] - s[row - 1]).max() > TOLERANCE:
             raise InputError(f"repeats the frequency of line {lines[row - 1]} with other values", f"line {lines[row]}")
     waves = re.search(r"S-parameter uses the (power|pseudo) definition", text)  # as scikit-rf writes it
-    return Touchstone(
-        path.name, frequencies[distinct], s[distinct], ohms[distinct], waves[1] if waves else "traveling", tuple(notes)
-    )
+    pairs = tuple((int(mode.argmax()) + 1, int(mode.argmin()) + 1) for mode in modes if mode.min() < 0)
+    kept = frequencies[distinct], s[distinct], ohms[distinct]
+    return Touchstone(path.name, *kept, waves[1] if waves else "traveling", tuple(notes), pairs)
 
 
 def _matrices(found: Contents, options: Options, path: Path) -> tuple[list[int], np.ndarray, np.ndarray]:

@@ -159,7 +159,7 @@ def _command(
         external_digest=Bundle.of(folder, external).digest,
         cost=table.cost,
         tolerances=_tolerances(specs),
-        paired=any(len(spec.measured.entries) > 1 for spec in specs),
+        pairs=tuple(map(tuple, table.pairs)),
         impedance=tuple(table.impedance) if table.impedance else None,
     )
     model.check_placeholders(names)

@@ -115,3 +115,13 @@ def test_a_file_that_is_not_of_50_ohms_draws_a_warning_or_is_renormalised(tmp_pa
     assert model("").fingerprint != model("impedance = 50").fingerprint
     with pytest.raises(InputError, match=r"model\.impedance lists 2"):
         model("impedance = [50, 50]").solve({}, np.array([1e9]))
+
+
+def test_a_mixed_mode_file_must_pair_the_ports_that_the_study_does(tmp_path):
+    head = "[Version] 2.0\n# GHz S RI\n[Number of Ports] 4\n[Mixed-Mode Order] D1,3 D2,4 C1,3 C2,4\n[Network Data]\n"
+    (tmp_path / "a.ts").write_text(head + "1" + " 0.1 0" * 16)
+    found = read_touchstone(tmp_path / "a.ts")
+    assert found.paired_as([(2, 4), (1, 3)]).notes == ()
+    assert "was Sdd21 meant?" in found.paired_as([]).notes[0]
+    with pytest.raises(InputError, match=r"a\.ts: \[Mixed-Mode Order\]: .* write pairs = \[\[1, 3\], \[2, 4\]\]"):
+        found.paired_as([(1, 2), (3, 4)])
