@@ -18,7 +18,7 @@ from femyield.problem.distributions import Normal
 from femyield.problem.estimate import Estimate
 from femyield.problem.model import Cost
 from femyield.problem.parameters import ParameterSpace
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.problem.specifications.specification import Specification
 
 Response = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from femyield.api.session import Session
-from femyield.estimators.catalogue import METHODS
+from femyield.estimators.method_table import METHODS
 from femyield.study.study import Study
 
 OUTLYING_DESIGNS = 4

@@ -11,7 +11,7 @@ import numpy as np
 from femyield.api.bands import with_surveyed_bands
 from femyield.api.run import read_designs, with_batches
 from femyield.api.session import open_session
-from femyield.estimators.catalogue import METHODS
+from femyield.estimators.method_table import METHODS
 from femyield.report import wording
 from femyield.results.record import Result
 from femyield.study.loading import load_study

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from femyield.estimators.catalogue import METHODS
 from femyield.estimators.convergence.aims import YieldRange
 from femyield.estimators.convergence.passes import Convergence
+from femyield.estimators.method_table import METHODS
 from femyield.estimators.rare.mesh_aim import FailureRange
 from femyield.evaluation.dispatch import Dispatcher, Request
 from femyield.problem.capabilities import Meshed, Task, UnavailableError

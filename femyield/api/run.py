@@ -9,7 +9,7 @@ import numpy as np
 from femyield.api.bands import with_surveyed_bands
 from femyield.api.repeating import command_line
 from femyield.api.session import open_session
-from femyield.estimators.catalogue import METHODS
+from femyield.estimators.method_table import METHODS
 from femyield.results.record import Result
 from femyield.study.loading import load_study
 from femyield.study.samples import read_samples

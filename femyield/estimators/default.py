@@ -21,7 +21,7 @@ def default(
     """Decide the samples by the hybrid rule, on the best cheap model that there is."""
 
     def on_gaussian_process() -> Estimate:
-        from femyield.estimators.adaptive.estimator import adaptive  # late: its imports take a second
+        from femyield.estimators.adaptive.adaptive_estimator import adaptive  # late: its imports take a second
 
         return adaptive(oracle, space, samples, settings, training)
 

@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 
 import numpy as np
 
-from femyield.estimators.catalogue import METHODS
+from femyield.estimators.method_table import METHODS
 from femyield.estimators.paper.monte_carlo import monte_carlo
 from femyield.estimators.settings import EstimatorSettings
 from femyield.problem.estimate import Estimate

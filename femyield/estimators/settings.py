@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, get_args
 
-from femyield.estimators.catalogue import METHODS
+from femyield.estimators.method_table import METHODS
 from femyield.problem.sampling import Sampling
 from femyield.support import limits
 from femyield.support.errors import InputError, suggestion

@@ -16,7 +16,7 @@ from femyield.evaluation.store import Store, design_text
 from femyield.evaluation.task_cache import TaskCache
 from femyield.problem.capabilities import Meshed, Task
 from femyield.problem.model import Cost, Failure, Model, Solution
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.problem.specifications.quantity import Quantity
 from femyield.support.errors import FemyieldError, InputError, RunError
 

@@ -15,7 +15,7 @@ from femyield.evaluation.dispatch import Dispatcher, Request
 from femyield.problem.capabilities import Differentiable, Reducible, Reduction, UnavailableError
 from femyield.problem.model import Cost, Solution
 from femyield.problem.parameters import ParameterSpace
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 
 SWEEPS_AT_ONCE = 64
 """The solves whose checks are read together: reading a band costs much the same for one as for all of these."""

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Literal
 
 from femyield.fem.boundaries.boundary import Boundary
+from femyield.fem.conditions import Quantity
 from femyield.fem.ports.port import Port
-from femyield.fem.quantities import Quantity
 from femyield.problem.model import Cost
 from femyield.support.keys import Record
 

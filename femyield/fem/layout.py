@@ -12,8 +12,8 @@ import numpy as np
 
 from femyield.fem.boundaries.boundary import Boundary
 from femyield.fem.boundaries.solid_metal import SolidMetal
+from femyield.fem.conditions import Quantity
 from femyield.fem.inputs import FemSettings
-from femyield.fem.quantities import Quantity
 from femyield.geometry.contacts import loose_contact, place
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.morphing import is_flat

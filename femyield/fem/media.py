@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from femyield.fem.conditions import Conditions, Quantity
 from femyield.fem.inputs import FemSettings
-from femyield.fem.quantities import Conditions, Quantity
 from femyield.support.constants import EPS0
 
 METAL = 1e4

@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 
 Cost = Literal["frequency", "sweep"]
 

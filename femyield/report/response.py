@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from femyield.problem.specifications.limit import Limit, along
+from femyield.problem.specifications.limit_kind import Limit, along
 from femyield.problem.specifications.specification import Specification
 from femyield.problem.units import HERTZ
 from femyield.report import wording

@@ -10,7 +10,7 @@ import numpy as np
 from femyield.problem.device import MeshAccuracy
 from femyield.problem.estimate import DecidedBy, RareFailures, Trust
 from femyield.problem.intervals import Z95
-from femyield.problem.specifications.limit import Limit
+from femyield.problem.specifications.limit_kind import Limit
 from femyield.problem.units import HERTZ
 from femyield.report.findings import Findings
 from femyield.results.analysis.sensitivity import Tightening

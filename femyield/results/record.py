@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from femyield.estimators.catalogue import METHODS
+from femyield.estimators.method_table import METHODS
 from femyield.problem.device import MeshAccuracy, Part
 from femyield.problem.estimate import LEAST_PROBABILITY, DecidedBy, Estimate, RareFailures, Sweep, Trust, range_scale
 from femyield.problem.intervals import Z95, yield_interval
 from femyield.problem.model import Cost, Failure
 from femyield.problem.parameters import ParameterSpace
 from femyield.problem.pictures import Cut
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.problem.specifications.specification import Specification
 
 LEAST_JUDGED = 20

@@ -12,7 +12,7 @@ from typing import Any
 from femyield.estimators.settings import EstimatorSettings
 from femyield.fem.inputs import FemSettings
 from femyield.models.finite_elements.passivity import names_read, passivity_warnings
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.problem.units import Units
 from femyield.study.builtin import find_study
 from femyield.study.model_table import build_source

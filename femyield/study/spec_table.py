@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import BeforeValidator, Field, PlainValidator, WrapValidator, create_model
 
 from femyield.problem.specifications.kind_table import KINDS
-from femyield.problem.specifications.limit import Level, Limit
+from femyield.problem.specifications.limit_kind import Level, Limit
 from femyield.problem.specifications.quantity import Quantity, parse_quantity
 from femyield.problem.specifications.specification import Band, Specification
 from femyield.problem.units import Units

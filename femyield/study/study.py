@@ -15,7 +15,7 @@ from femyield.models.command import CommandModel
 from femyield.models.function import FunctionModel
 from femyield.problem.model import Model
 from femyield.problem.parameters import ParameterSpace
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.problem.specifications.specification import Specification
 from femyield.problem.units import Units
 from femyield.support.errors import InputError

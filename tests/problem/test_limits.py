@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import skrf
 
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.problem.specifications.quantity import parse_quantity
 from femyield.problem.units import Units
 from femyield.study.spec_table import PairsTable, SpecTable, build_specifications

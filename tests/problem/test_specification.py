@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.problem.specifications.specification import Specification
 
 CHECKS = Checks.of([Specification(1, 0, (2e9, 1e9), min_db=-20), Specification(0, 0, (2e9,), max_db=-40)])

@@ -7,7 +7,7 @@ from femyield.problem.distributions import LogNormal, Normal, Uniform
 from femyield.problem.estimate import Curves, DecidedBy, Estimate, Sweep, Trust
 from femyield.problem.parameters import ParameterSpace
 from femyield.problem.pictures import Cut, Excitation
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.problem.specifications.specification import Specification
 from femyield.report.page import render_report
 from femyield.results.record import Centering, Provenance, Result

@@ -6,7 +6,7 @@ from femyield.problem.distributions import Normal
 from femyield.problem.estimate import Curves, DecidedBy, Estimate
 from femyield.problem.intervals import wilson
 from femyield.problem.parameters import ParameterSpace
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.problem.specifications.specification import Specification
 from femyield.results.record import Result
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from femyield.estimators.adaptive.fit import Fit, Selection
 from femyield.estimators.common.coverage import squared_distances
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 
 MOST_POINTS = 600
 """The most solves that one process is conditioned on: its cost grows with their cube."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from femyield.estimators.adaptive.surrogate import Surrogate
-from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.solve_log import Solves
 
 MOST_DESIGNS = 150
 """More than this many designs from outside the sample slow the surrogate down, and save few solves."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from femyield.estimators.adaptive.group_model import GroupModel
-from femyield.estimators.common.solves import Solves
-from femyield.problem.specifications.checks import Checks
+from femyield.estimators.common.solve_log import Solves
+from femyield.problem.specifications.check_list import Checks
 from femyield.support.parallel import one_thread
 
 MOST_GROUPS = 12

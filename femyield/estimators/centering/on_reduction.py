@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from femyield.estimators.centering.search import CentredDesign, best_means, center, confirmation_sample, remarks
-from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.solve_log import Solves
 from femyield.estimators.common.training import seed_for
 from femyield.estimators.default import default
 from femyield.estimators.reduced.predictor import OUTLYING, ReducedPredictor, outlying_first

@@ -9,13 +9,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from femyield.estimators.adaptive.estimator import decide
+from femyield.estimators.adaptive.adaptive_estimator import decide
 from femyield.estimators.adaptive.inheritance import inherit
 from femyield.estimators.adaptive.learner import Learner
 from femyield.estimators.adaptive.surrogate import Surrogate
 from femyield.estimators.centering.soft_yield import SoftYield
 from femyield.estimators.common.coverage import covering_rows, spread_over
-from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.solve_log import Solves
 from femyield.estimators.common.training import seed_for
 from femyield.estimators.settings import EstimatorSettings
 from femyield.problem.estimate import Estimate

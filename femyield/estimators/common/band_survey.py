@@ -11,7 +11,7 @@ import numpy as np
 from femyield.estimators.common.coverage import tail_rows
 from femyield.problem.model import Oracle
 from femyield.problem.parameters import ParameterSpace
-from femyield.problem.specifications.checks import FINEST_POINTS
+from femyield.problem.specifications.check_list import FINEST_POINTS
 from femyield.problem.specifications.gauges import BandGauge
 from femyield.problem.specifications.interpolation import Interpolant
 from femyield.problem.specifications.specification import Band, Segments, Specification

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from femyield.estimators.common.coverage import evenly
-from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.solve_log import Solves
 from femyield.support.parallel import one_thread
 
 CONFIDENCE = 0.95

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.solve_log import Solves
 from femyield.estimators.common.verdicts import Verdicts
 from femyield.problem.estimate import DecidedBy
 

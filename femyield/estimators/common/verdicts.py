@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.solve_log import Solves
 from femyield.problem.estimate import Curves, DecidedBy, Estimate, Sweep, Trust
 from femyield.problem.model import Oracle
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from femyield.estimators.convergence.passes import Pass, remainder
 from femyield.problem.parameters import ParameterSpace
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.support.keys import array_digest, digest
 
 UNOBSERVED = 5

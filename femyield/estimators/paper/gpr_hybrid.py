@@ -6,7 +6,7 @@ import numpy as np
 
 from femyield.estimators.common.blind_spot import blind_spot
 from femyield.estimators.common.calls import Calls
-from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.solve_log import Solves
 from femyield.estimators.common.training import drawn_designs
 from femyield.estimators.common.trust import audit, summarise
 from femyield.estimators.common.verdicts import Verdicts

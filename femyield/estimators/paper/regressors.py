@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.support.parallel import one_thread
 
 NOISE = 1e-5

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from femyield.estimators.adaptive.estimator import decide, new_learner
+from femyield.estimators.adaptive.adaptive_estimator import decide, new_learner
 from femyield.estimators.adaptive.exploration import Explorer
 from femyield.estimators.adaptive.learner import Learner
 from femyield.estimators.common.calls import Calls

@@ -12,7 +12,7 @@ from femyield.estimators.rare.importance import sample_around
 from femyield.estimators.rare.normal_space import NormalSpace
 from femyield.problem.estimate import range_scale
 from femyield.problem.parameters import ParameterSpace
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.support.keys import digest
 
 WIDENING = 2.5

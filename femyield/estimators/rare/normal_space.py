@@ -8,7 +8,7 @@ import numpy as np
 
 from femyield.estimators.common.calls import Predictor, chunk_size
 from femyield.problem.parameters import ParameterSpace
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 
 DENSITY_DRAWS = 20_000
 """The points over which the densities are normalised."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from femyield.estimators.common.calls import Calls, Predictor
 from femyield.estimators.common.coverage import covering_rows
-from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.solve_log import Solves
 from femyield.estimators.common.training import seed_for
 from femyield.estimators.rare.design_points import design_points, nearest, regions
 from femyield.estimators.rare.importance import Mixture, sample_around

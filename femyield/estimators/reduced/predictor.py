@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from femyield.estimators.common.coverage import covering_rows, evenly, spread_over, tail_rows
-from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.solve_log import Solves
 from femyield.problem.capabilities import Reduction
 
 OUTLYING = 24

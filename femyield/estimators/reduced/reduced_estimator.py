@@ -11,7 +11,7 @@ import numpy as np
 from femyield.estimators.common.blind_spot import blind_spot, spot_checks
 from femyield.estimators.common.calls import calls_in_chunks
 from femyield.estimators.common.coverage import evenly
-from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.solve_log import Solves
 from femyield.estimators.common.trust import audit, summarise
 from femyield.estimators.common.verdicts import Verdicts
 from femyield.estimators.reduced.gradients import margin_gradients

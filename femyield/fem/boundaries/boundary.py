@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from femyield.fem.quantities import Conditions
+from femyield.fem.conditions import Conditions
 from femyield.support.keys import Record
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from femyield.fem.boundaries.boundary import Boundary, Site
-from femyield.fem.quantities import Conditions, Quantity, in_words
+from femyield.fem.conditions import Conditions, Quantity, in_words
 from femyield.support.constants import FREE_SPACE
 from femyield.support.errors import InputError
 

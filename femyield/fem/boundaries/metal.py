@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femyield.fem.boundaries.boundary import Boundary, Site
-from femyield.fem.quantities import Conditions, Quantity
+from femyield.fem.conditions import Conditions, Quantity
 from femyield.support.constants import FREE_SPACE, MU0
 from femyield.support.errors import InputError
 

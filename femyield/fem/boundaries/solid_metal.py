@@ -8,7 +8,7 @@ import numpy as np
 
 from femyield.fem.boundaries.boundary import Site
 from femyield.fem.boundaries.metal import Metal
-from femyield.fem.quantities import Conditions
+from femyield.fem.conditions import Conditions
 
 
 @dataclass(frozen=True, repr=False)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import expm
 
+from femyield.fem.conditions import Conditions, in_words
 from femyield.fem.ports.port import Modes, Port
-from femyield.fem.quantities import Conditions, in_words
 from femyield.support.errors import InputError
 
 SHORT = 1e-9

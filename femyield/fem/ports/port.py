@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from femyield.fem.quantities import Quantity
+from femyield.fem.conditions import Quantity
 from femyield.support.errors import InputError
 from femyield.support.keys import Record
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy.spatial import KDTree
 
+from femyield.fem.conditions import in_words
 from femyield.fem.layout import skin_of
 from femyield.fem.media import Media
 from femyield.fem.mesh_solver import MeshSolver
-from femyield.fem.quantities import in_words
 from femyield.geometry.wedges import components
 
 NEAR_FIELD = 0.25

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from femyield.fem.conditions import Quantity
 from femyield.fem.inputs import FemSettings
-from femyield.fem.quantities import Quantity
 from femyield.models.finite_elements.tails import impossible_tails
 from femyield.problem.parameters import ParameterSpace
 from femyield.support.errors import InputError

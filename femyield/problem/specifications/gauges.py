@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from femyield.problem.specifications.interpolation import Interpolant
-from femyield.problem.specifications.limit import Limit
+from femyield.problem.specifications.limit_kind import Limit
 from femyield.problem.specifications.specification import Segments, Specification
 
 RIPPLE_GROUPS = 12

@@ -6,7 +6,7 @@ from femyield.problem.specifications.kinds.magnitude import Magnitude
 from femyield.problem.specifications.kinds.phase import Phase
 from femyield.problem.specifications.kinds.ripple import Ripple
 from femyield.problem.specifications.kinds.vswr import Vswr
-from femyield.problem.specifications.limit import Limit
+from femyield.problem.specifications.limit_kind import Limit
 
 KINDS: tuple[type[Limit], ...] = (
     Magnitude,

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from femyield.problem.specifications.kind_table import KINDS
-from femyield.problem.specifications.limit import Level, Limit
+from femyield.problem.specifications.limit_kind import Level, Limit
 from femyield.problem.specifications.quantity import Quantity
 from femyield.support.keys import Record
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from femyield.problem.estimate import Curves, Estimate
-from femyield.problem.specifications.checks import Checks
+from femyield.problem.specifications.check_list import Checks
 from femyield.problem.specifications.specification import Specification
 from femyield.results.record import Result
 

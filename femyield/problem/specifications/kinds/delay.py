@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from femyield.problem.specifications.limit import Limit, along
+from femyield.problem.specifications.limit_kind import Limit, along
 from femyield.problem.specifications.quantity import Quantity
 
 NS_PER_RADIAN_PER_HZ = 1e9 / (2 * np.pi)

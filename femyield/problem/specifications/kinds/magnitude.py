@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from femyield.problem.specifications.limit import Limit, along, as_written
+from femyield.problem.specifications.limit_kind import Limit, along, as_written
 from femyield.problem.specifications.quantity import Quantity
 from femyield.support.constants import from_db, to_db
 

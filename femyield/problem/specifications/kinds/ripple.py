@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from femyield.problem.specifications.limit import Limit
+from femyield.problem.specifications.limit_kind import Limit
 from femyield.support.constants import from_db, to_db
 
 

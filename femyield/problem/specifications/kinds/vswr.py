@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from femyield.problem.specifications.limit import Limit, along
+from femyield.problem.specifications.limit_kind import Limit, along
 from femyield.problem.specifications.quantity import Quantity
 from femyield.support.errors import InputError
 

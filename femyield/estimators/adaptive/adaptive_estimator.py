@@ -14,7 +14,7 @@ from femyield.estimators.adaptive.surrogate import Surrogate
 from femyield.estimators.common.blind_spot import blind_spot, spot_checks
 from femyield.estimators.common.calls import calls_in_chunks
 from femyield.estimators.common.nominal import nominal_sweep
-from femyield.estimators.common.solves import Solves
+from femyield.estimators.common.solve_log import Solves
 from femyield.estimators.common.trust import Audit, audit, summarise
 from femyield.estimators.common.verdicts import Verdicts
 from femyield.estimators.settings import EstimatorSettings
