@@ -1,6 +1,7 @@
-"""The method "rare" on closed forms as black boxes, against a long reference run and beside OpenTURNS.
+"""The method "rare" against a long reference run on the closed form, and beside OpenTURNS.
 
-  ours    the median and the range of estimate over reference, the evaluations, and how often the interval holds
+  ours    on the closed forms as black boxes: estimate over reference, evaluations, and how often the interval holds
+  solver  the same on the finite-element waveguide and iris filter, each seed on the mesh that the first has refined
   peers   OpenTURNS' subset simulation, and its FORM with importance sampling, on the least margin of a whole sweep
 
 The reference draws designs with widened tolerances, solves each one, and weighs it by the densities.
@@ -9,34 +10,41 @@ The reference draws designs with widened tolerances, solves each one, and weighs
 from __future__ import annotations
 
 import argparse
-from dataclasses import replace
+import tempfile
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from limit_cases import PASSBAND, bandpass, with_limits
 from paper import print_table
-from yield_cases import Case, limit, waveguide
+from solver_cases import matched_filter, solved
+from yield_cases import Case, waveguide
+
+from femyield.problem.estimate import RareFailures
 
 
-def guide(max_db: float) -> Case:
-    return replace(waveguide(), specifications=(limit("S11", 6.5, 7.5, 11, max_db=max_db),))
-
-
-def two_ways(passband: float, below: float, above: float) -> Case:
-    """A filter that fails mostly when it is tuned too low or too high, and at times by its match."""
-    return with_limits(
-        bandpass(),
+def skirts(passband: float, below: float, above: float) -> list[dict]:
+    """Limits on a filter that fails mostly when it is tuned too low or too high, and at times by its match."""
+    return [
         {"quantity": "S11", "max_db": passband, "frequencies": PASSBAND | {"points": 5}},
         {"quantity": "S21", "max_db": below, "frequencies": 10.6},
         {"quantity": "S21", "max_db": above, "frequencies": 11.35},
-    )
+    ]
+
+
+def match(max_db: float) -> list[dict]:
+    return [{"quantity": "S11", "max_db": max_db, "frequencies": {"start": 6.5, "stop": 7.5, "points": 11}}]
 
 
 CASES = {
-    "waveguide-4": guide(-19.85),
-    "waveguide-6": guide(-18.3),
-    "filter-4": two_ways(-15.2, -18.43, -22.43),
-    "filter-6": two_ways(-14.0, -18.17, -22.2),
+    "waveguide-4": (waveguide, match(-19.85)),
+    "waveguide-6": (waveguide, match(-18.3)),
+    "filter-4": (bandpass, skirts(-15.2, -18.43, -22.43)),
+    "filter-6": (bandpass, skirts(-14.0, -18.17, -22.2)),
+    "iris-filter-4": (matched_filter, skirts(-10.3, -23.26, -24.01)),
+    "iris-filter-6": (matched_filter, skirts(-9.3, -22.76, -23.66)),
 }
+"""Each a closed form, and its `[[specs]]` tables. Those of the waveguide and the iris filter have a built-in study."""
 WIDENING = 1.6
 
 
@@ -50,13 +58,25 @@ def reference(case: Case, draws: int) -> tuple[float, float]:
 
 
 def ours(case: Case, truth: float, seeds: int) -> list[object]:
-    runs = []
-    for seed in range(seeds):
-        estimate, spent = case.run(case.space.draw(2500, seed), method="rare", seed=seed)
-        low, high = estimate.rare.interval
-        runs.append((estimate.rare.probability / truth, spent, low <= truth <= high, len(estimate.rare.modes)))
-    ratios, spent, held, modes = np.transpose(runs)
-    return [_range(ratios, ".2f"), _range(spent, ".0f"), f"{held.sum():g} of {seeds}", _range(modes, ".0f")]
+    runs = (case.run(case.space.draw(2500, seed), method="rare", seed=seed) for seed in range(seeds))
+    return _cells([(estimate.rare, spent) for estimate, spent in runs], truth)
+
+
+def solver(name: str, case: Case, truth: float, seeds: int) -> list[object]:
+    study, tables = name.rpartition("-")[0], CASES[name][1]
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(solved, study, tables, Path(folder), {"cost": "sweep"}, method="rare")
+        results = [run(seed=seed) for seed in range(seeds)]
+    low, high = ((1 - end) / truth for end in reversed(results[0].mesh_effect.bounds))
+    mesh = f"{low:.2f} to {high:.2f}", f"{results[0].mesh_error.unknowns:,}"
+    warnings = {warning for each in results for warning in each.warnings}
+    return [*_cells([(each.rare, each.evaluations.total) for each in results], truth), *mesh, *warnings]
+
+
+def _cells(runs: list[tuple[RareFailures, int]], truth: float) -> list[object]:
+    ratios, spent, modes = np.transpose([(rare.probability / truth, spent, len(rare.modes)) for rare, spent in runs])
+    held = sum(rare.interval[0] <= truth <= rare.interval[1] for rare, _ in runs)
+    return [_range(ratios, ".2f"), _range(spent, ".0f"), f"{held} of {len(runs)}", _range(modes, ".0f")]
 
 
 def peers(case: Case, truth: float, seeds: int) -> list[object]:
@@ -116,21 +136,26 @@ def _range(values: np.ndarray, form: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=["ours", "peers"])
-    parser.add_argument("names", nargs="*", default=list(CASES), help="the cases, by default all")
+    parser.add_argument("part", choices=["ours", "solver", "peers"])
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(CASES)}")
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--draws", type=int, default=4_000_000, help="of the reference run")
     arguments = parser.parse_args()
-    method, columns = {
-        "ours": (ours, ["estimate over reference", "evaluations", "interval holds", "ways to fail"]),
-        "peers": (peers, ["subset simulation", "its sweeps", "FORM with importance sampling", "its sweeps"]),
+    figures = ["estimate over reference", "evaluations", "interval holds", "ways to fail"]
+    columns, other = {
+        "ours": (figures, "iris"),
+        "solver": ([*figures, "the mesh's range over reference, seed 0", "unknowns"], "filter"),
+        "peers": (["subset simulation", "its sweeps", "FORM with importance sampling", "its sweeps"], "iris"),
     }[arguments.part]
 
     def row(name: str) -> list[object]:
-        truth, error = reference(CASES[name], arguments.draws)
-        return [name, f"{truth:.3g} ± {error:.1%}", *method(CASES[name], truth, arguments.seeds)]
+        device, tables = CASES[name]
+        truth, error = reference(case := with_limits(device(), *tables), arguments.draws)
+        method = {"ours": ours, "solver": partial(solver, name), "peers": peers}[arguments.part]
+        return [name, f"{truth:.3g} ± {error:.1%}", *method(case, truth, arguments.seeds)]
 
-    print_table(f"{arguments.seeds} seeds", ["case", "reference", *columns], map(row, arguments.names))
+    names = arguments.names or [name for name in CASES if not name.startswith(other)]
+    print_table(f"{arguments.seeds} seeds", ["case", "reference", *columns], map(row, names))
 
 
 if __name__ == "__main__":

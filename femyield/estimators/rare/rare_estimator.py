@@ -39,7 +39,7 @@ def rare(
 
     def on_reduction(solver: SolverOracle) -> Estimate:
         verdicts = Verdicts(solver, len(samples))
-        with trained(solver, space, samples, outlying_first(tails), settings, training) as predictor:
+        with trained(solver, space, samples, tails, settings, training) as predictor:
             settle(predictor, samples, verdicts, settings)
             model, solves = _Learning(predictor, max(LESSON, settings.batch_size)), predictor.solves
             most = settings.max_evaluations or max(USUAL_SWEEPS * solves.price, 2 * solver.spent)
@@ -56,13 +56,17 @@ def rare(
 
 
 def _tail_designs(space: ParameterSpace, seed: int) -> np.ndarray:
-    """Return designs like those that fail: each is drawn about a point in any direction, as far out as is searched."""
+    """Return designs like those that fail, each drawn about a point in any direction, as far out as is searched.
+
+    The outlying ones come first, and the ends of each parameter last: those vary nothing else, so they teach little.
+    """
     random = np.random.default_rng(seed_for("training", seed))
     scatter, directions = random.standard_normal((2, TAIL_DESIGNS, len(space.names)))
     distances = -ndtri(LEAST_PROBABILITY) * random.random((TAIL_DESIGNS, 1)) ** 0.25  # most of them near the end
     u = scatter + distances * directions / np.linalg.norm(directions, axis=1, keepdims=True)
     ends = FARTHEST * np.kron([[1], [-1]], np.eye(len(space.names)))
-    return space.from_normal(np.vstack([u[(np.abs(u) < FARTHEST).all(axis=1)], ends]))[0]
+    designs = space.from_normal(u[(np.abs(u) < FARTHEST).all(axis=1)])[0]
+    return np.vstack([outlying_first(designs), space.from_normal(ends)[0]])
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,11 @@ def interpolate(
     axes, constant = np.eye(len(centre), dtype=int), np.zeros(len(centre), dtype=int)
     polynomial = Polynomial(centre, reach, constant[None], function(centre)[None])
     kept, tried = {tuple(constant)}, {tuple(constant)}
-    while (error := float(np.abs(polynomial(trials) - values).max())) > tolerance and len(tried) < MOST_POINTS:
+    while True:
+        error = float(np.abs(polynomial(trials) - values).max())
+        # Each parameter is tried in any case, since the trials may all leave one at its centre.
+        if (error <= tolerance and len(tried) > len(centre)) or len(tried) >= MOST_POINTS:
+            break
         above = {tuple(degrees + axis) for degrees in polynomial.degrees for axis in axes} - tried
         ready = [
             degrees
