@@ -29,7 +29,7 @@ class Comparison:
     """The method that the others are held against: Monte Carlo if it ran, else the most trustworthy."""
 
     def differing(self, method: str) -> np.ndarray:
-        """The indices of the samples to which this method and the reference give opposite verdicts."""
+        """Return the indices of the samples to which this method and the reference give opposite verdicts."""
         one, other = self.results[method], self.results[self.reference]
         return np.flatnonzero((one.accepted != other.accepted) & ~one.estimate.unresolved & ~other.estimate.unresolved)
 

@@ -11,7 +11,7 @@ from femyield.support.errors import InputError
 
 
 def save_study_picture(study: Study, model: FemModel, path: str | os.PathLike[str]) -> None:
-    """The modes are those at the highest frequency. Ports that have none are left to `FemModel.prepare` to refuse."""
+    """Draw the device and its modes at the highest frequency. A port with no mode is for `prepare` to refuse."""
     from femyield.report.saving import save_picture  # late: Matplotlib takes half a second
     from femyield.report.sheet import check_sheet
 

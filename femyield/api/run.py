@@ -117,7 +117,7 @@ def run(
 
 
 def with_batches(study: Study, workers: int | None, scheduler: str | None) -> Study:
-    """Workers that were asked for should have something to do: unless it is set, the batch size follows them."""
+    """Return the study with a batch size that keeps the workers busy, unless it sets one."""
     size = min(workers, limits.WORKERS) if workers else CLUSTER_BATCH if scheduler else 1
     if size <= 1 or "batch_size" in study.stated or study.estimator.solves_all:
         return study
@@ -125,7 +125,7 @@ def with_batches(study: Study, workers: int | None, scheduler: str | None) -> St
 
 
 def read_designs(study: Study, file: str | os.PathLike[str] | None, size: int | None = None) -> np.ndarray | None:
-    """The first `size` designs of a sample file, if there is one."""
+    """Return the first `size` designs of a sample file, if there is one."""
     if file is None:
         return None
     designs = read_samples(file, study.space, study.parameter_units)

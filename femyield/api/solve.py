@@ -165,7 +165,7 @@ def _check_suffix(path: Path, ports: int) -> None:
 
 
 def write_touchstone(network: Network, path: Path) -> None:
-    """Version 1. Impedances that differ between ports or frequencies go into comments, as HFSS writes them."""
+    """Write version 1. Impedances that differ by port or frequency go into comments, as HFSS writes them."""
     _check_suffix(path, network.nports)
     reference = network.z0[0, 0].real
     varied = bool(np.any(network.z0 != reference))

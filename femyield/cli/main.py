@@ -46,7 +46,7 @@ def _options(
 
 
 def _explained(command: Callable[..., None]) -> Callable[..., None]:
-    """Turns what can go wrong into one message and an exit status."""
+    """Wrap a command, so that what can go wrong becomes one message and an exit status."""
 
     @functools.wraps(command)
     def guarded(**arguments: Any) -> None:

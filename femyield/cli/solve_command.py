@@ -107,7 +107,7 @@ def _table(network: "Network") -> str:
 
 
 def _slopes(network: "Network") -> str:
-    """The derivatives of |S|, for a wave into port 1. Those of its level in dB would have poles at its zeros."""
+    """Return the derivatives of |S|, for a wave into port 1. Those of its level in dB would have poles at its zeros."""
     ports, step = range(min(network.nports, 4)), math.ceil(len(network.f) / TABLE_ROWS)
     lines = []
     for name, slopes in vars(network)["derivatives"].items():

@@ -88,7 +88,7 @@ def _fault(error: BaseException) -> Fault:
 
 
 def _watch(parent: int, scratch: str) -> None:
-    """A parent that is killed cannot stop its workers, so they look out for it."""
+    """End this worker if its parent goes, for a parent that is killed cannot stop its workers."""
     while os.getppid() == parent if os.name == "posix" else psutil.pid_exists(parent):
         time.sleep(0.05)
     _leave(scratch)

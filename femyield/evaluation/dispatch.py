@@ -48,7 +48,7 @@ class Request(NamedTuple):
         return cls(parameters, frequencies, (slice(None), rows, columns))
 
     def fault(self, s: np.ndarray) -> Fault | None:
-        """What is wrong with `s` as an answer."""
+        """Return what is wrong with `s` as an answer."""
         at, rows, columns = self.needed
         try:
             if np.isfinite(s[self.needed]).all():
@@ -135,7 +135,7 @@ class Dispatcher:
     def solve(
         self, requests: Iterable[Request], size: int, ledger: Ledger, trial: Request | None = None
     ) -> Iterator[tuple[int, Solution]]:
-        """The answers to `size` distinct requests as they arrive, by index. A failed one has none.
+        """Yield the answers to `size` distinct requests as they arrive, by index. A failed one has none.
 
         `trial` is the nominal design, which tells a broken model from an unlucky start.
         """
@@ -171,7 +171,7 @@ class Dispatcher:
         return Job(request.parameters, pending.frequencies, task=request.task or self._solving, patience=patience)
 
     def _look_up(self, index: int, request: Request, ledger: Ledger) -> Solution | _Pending | None:
-        """The stored answer, or the solve that is needed; None for a recorded failure."""
+        """Return the stored answer, or the solve that is needed; None for a recorded failure."""
         design, frequencies = design_text(request.parameters), request.frequencies
         if ledger.replayed and (recorded := ledger.replayed.get((design, frequencies.tobytes()))):
             self._count_failure(request, design, *recorded, ledger)
@@ -214,7 +214,7 @@ class Dispatcher:
         return answer
 
     def _follow_up(self, pending: _Pending, fault: Fault, ledger: Ledger, trial: Request | None) -> list[_Pending]:
-        """What to solve next because of a failure."""
+        """Return what to solve next because of a failure."""
         request, extra = pending.request, pending.request.specifications is None
         if fault.kind == "machine":
             raise RunError(fault.cause)

@@ -125,7 +125,7 @@ class Evaluator:
             yield asked[index], columns, own.pick(solution.s)
 
     def _request_at(self, point: int) -> Request:
-        """A request for the checks at one index into the grid. It lacks a design."""
+        """Return a request for the checks at one index into the grid. It lacks a design."""
         at, rows, columns, specifications = self.checks.needed[:, self.checks.needed[0] == point]
         return Request({}, self.checks.grid[point : point + 1], (0 * at, rows, columns), specifications)
 
@@ -154,7 +154,7 @@ class Evaluator:
         return None if solution is None else solution.s
 
     def extra(self, design: np.ndarray, frequencies: np.ndarray) -> Solution | None:
-        """A solve that is stored but not charged, and whose failure does not matter."""
+        """Solve a design, and store it without charge. Return None if it fails."""
         grid, order = np.unique(np.asarray(frequencies, dtype=float), return_inverse=True)
         request = Request.extra(self._space.design(design), grid, self.checks)
         answers = dict(self._dispatcher.solve([request], 1, self.ledger))

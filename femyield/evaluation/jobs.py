@@ -49,13 +49,13 @@ class Pool(Protocol):
     """Somewhere to solve one model."""
 
     def width(self, jobs: int) -> int:
-        """How many solves to run at once, with `jobs` left in the batch."""
+        """Return how many solves to run at once, with `jobs` left in the batch."""
 
     def submit(self, ticket: int, job: Job) -> None:
         """Start a solve. No more than `width` run at once."""
 
     def collect(self) -> tuple[int, Outcome] | None:
-        """The next solve to end, or None after a moment in which none did."""
+        """Return the next solve to end, or None after a moment in which none did."""
 
     def close(self) -> None:
         """Stop all solves at once."""

@@ -27,7 +27,7 @@ class Resources:
             raise InputError(f"must be a whole number from 1 to {limits.WORKERS:,}, not {workers}", "workers")
 
     def pool(self, model: Model, progress: Progress, first: Worker | None = None, memory: int | None = None) -> Pool:
-        """`first` is a worker that has had a head start, and `memory` the bytes that one needs."""
+        """Return a model's workers. `first` has had a head start, and `memory` is the bytes that one needs."""
         if self.scheduler:
             return ClusterPool(model, self.scheduler, self.settings, self.workers, progress)
         return LocalPool(model, first or Worker(self.settings), self.settings, self.workers, memory)

@@ -71,7 +71,7 @@ class Store:
                 self._connect(address, shared_memory=False)
 
     def _connect(self, address: str, shared_memory: bool) -> None:
-        """A write-ahead log is the faster, but needs memory that the file system maps for all who open the file."""
+        """Open the database. A write-ahead log is faster, but needs a file system that can share memory."""
         self._db = sqlite3.connect(address, isolation_level=None, uri=True)
         try:
             if not shared_memory:  # only so can a store that has such a log be opened without it

@@ -115,7 +115,7 @@ class Worker:
         self._closed = False
 
     def solve(self, model: bytes, job: Job) -> Outcome:
-        """`model` is the pickled model, and the same in every call."""
+        """Solve one job. `model` is the pickled model, and the same in every call."""
         timeout = self._settings.timeout and self._settings.timeout * job.patience
         with self._busy:
             with self._starting:

@@ -20,7 +20,7 @@ POINTS = np.vstack([np.eye(4), np.full(4, 0.25)])
 
 
 def evaluate(mesh: Mesh, space: Space, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A solution's field and its curl at `POINTS` of each cell, (cells, points, 3)."""
+    """Return a solution's field and its curl at `POINTS` of each cell, (cells, points, 3)."""
     field, curl = np.empty((2, len(mesh.topology.cells), len(POINTS), 3), dtype=complex)
     padded = np.append(unknowns, 0)
     for part in space.simplices(3, np.arange(len(field))):

@@ -49,7 +49,7 @@ class Media(Conditions):
 
     @classmethod
     def of(cls, settings: FemSettings, parameters: Mapping[str, float], frequencies: np.ndarray) -> Media:
-        """Frequencies are in Hz, and above zero."""
+        """Return one design's materials. Frequencies are in Hz, and above zero."""
         at = Conditions(parameters, frequencies, settings.metres)
 
         def along(axis: int, quantity: Quantity | tuple[Quantity, ...] | None, default: float) -> np.ndarray:

@@ -93,7 +93,7 @@ class MeshSolver:
     def solve(
         self, mesh: Mesh, parameters: Mapping[str, float], frequencies: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """S, (frequencies, ports, ports), and the ohms that it refers to."""
+        """Return S, (frequencies, ports, ports), and the ohms that it refers to."""
         parts = np.array_split(frequencies, -(-len(frequencies) // BAND))
         bands = [self.sweep(mesh, parameters, band, fields=False) for band in parts]
         return np.concatenate([band.s for band in bands]), np.concatenate([band.impedances for band in bands])
@@ -119,11 +119,11 @@ class MeshSolver:
         return Swept(referred(s, system.referral), system.impedances, low, found)
 
     def is_low(self, k: np.ndarray) -> np.ndarray:
-        """True for the wavenumbers that need `Statics`."""
+        """Return True for the wavenumbers that need `Statics`."""
         return k * self.layout.size < LOW
 
     def fields(self, mesh: Mesh, media: Media) -> list[np.ndarray]:
-        """At each frequency, the unknowns for a unit wave into each port, (unknowns, ports)."""
+        """Give the unknowns for a unit wave into each port, (unknowns, ports), at each frequency."""
         system = self.system(mesh, media)
         return [self._full(system, index)[1] for index in range(len(media.k))]
 

@@ -50,7 +50,7 @@ class Gathered:
         yield from (Path(os.path.abspath(path.parent / name)) for name in names if os.path.isfile(path.parent / name))
 
     def _named_by_script(self, path: Path) -> Iterator[Path]:
-        """Where a script computes names, each of its texts is tried in each folder that it names, with any number."""
+        """Yield a script's files. If it computes names, each text is tried in each folder that it names."""
         script, here = self.scripts[path], path.parent
         texts = [(text, text.replace("\\", "/"), included) for _, text, included in script.texts()]
         folders = {"": ""} | {

@@ -48,18 +48,18 @@ class Topology:
         return np.hstack([vertices, bubbles.reshape(len(vertices), -1)])
 
     def edges_of(self, faces: np.ndarray) -> np.ndarray:
-        """True for the edges of these faces."""
+        """Return True for the edges of these faces."""
         marked = np.zeros(len(self.edges), dtype=bool)
         marked[self.face_edges[faces]] = True
         return marked
 
     def find_edges(self, pairs: np.ndarray) -> np.ndarray:
-        """The numbers of the edges between vertex pairs (..., 2); -1 where there is none."""
+        """Return the numbers of the edges between vertex pairs (..., 2); -1 where there is none."""
         weights = np.array([self.vertices, 1])
         return _find(self.edges @ weights, np.sort(pairs, axis=-1) @ weights)
 
     def find_faces(self, triples: np.ndarray) -> np.ndarray:
-        """The numbers of the faces with these corners; -1 where there is none."""
+        """Return the numbers of the faces with these corners; -1 where there is none."""
         triples = np.sort(triples, axis=-1)
         known = self.face_edges[:, 0] * self.vertices + self.faces[:, 2]
         return _find(known, self.find_edges(triples[:, :2]) * self.vertices + triples[:, 2])
@@ -93,7 +93,7 @@ class Mesh:
         volumes: Mapping[str, np.ndarray],
         triangles: Mapping[str, np.ndarray],
     ) -> Mesh:
-        """From cells of 4 nodes, or of 10 in VTK's order. Vertices are numbered as `np.unique(cells[:, :4])`."""
+        """Build it from cells of 4 nodes, or of 10 in VTK's order. Vertices go as `np.unique(cells[:, :4])`."""
         used = np.unique(cells[:, :4])
         number = np.full(len(nodes), -1)
         number[used] = np.arange(len(used))
@@ -109,7 +109,7 @@ class Mesh:
         return mesh
 
     def moved(self, points: np.ndarray, bulge: np.ndarray) -> Mesh:
-        """The same cells on other coordinates. A bulge at the level of rounding is dropped."""
+        """Return the same cells on other coordinates. A bulge at the level of rounding is dropped."""
         real = np.abs(bulge).max(axis=(1, 2), keepdims=True) > 1e-9 * np.ptp(points, axis=0).max()
         return Mesh(self.topology, points, bulge * real, self.volumes, self.surfaces, self.depths)
 
@@ -129,24 +129,24 @@ class Mesh:
         return np.vstack([self.points, self.bulge.reshape(-1, 3)])
 
     def bends(self, nominal: Mesh) -> bool:
-        """Whether an edge or a face is clearly curved that is straight in the mesh which this was morphed from."""
+        """Return whether an edge or a face is clearly curved that is straight in the `nominal` mesh."""
         return bool(np.abs(self.bulge[~nominal.bent[: len(self.bulge)]]).max(initial=0) > 1e-7 * self.size)
 
     def determinants(self) -> np.ndarray:
-        """Six times each straight cell's volume, with the sign of its orientation."""
+        """Return six times each straight cell's volume, with the sign of its orientation."""
         corners = self.points[self.topology.cells]
         a, b, c = (corners[:, i] - corners[:, 0] for i in (1, 2, 3))
         return np.einsum("ij,ij->i", np.cross(a, b), c)
 
     def dihedral(self, cells: np.ndarray, local: np.ndarray) -> np.ndarray:
-        """The angle of each of these straight cells at one of its six edges."""
+        """Return the angle of each of these straight cells at one of its six edges."""
         corners = self.points[self.topology.cells[cells[:, None], _EDGE_FIRST[local]]]
         spokes = corners[:, 1:] - corners[:, :1]
         a, b = np.cross(spokes[:, :1], spokes[:, 1:]).transpose(1, 0, 2)
         return np.arctan2(np.linalg.norm(np.cross(a, b), axis=1), np.einsum("ij,ij->i", a, b))
 
     def normals(self, faces: np.ndarray) -> np.ndarray:
-        """Normals of straight faces, as long as their areas, pointing out of each face's first cell."""
+        """Return normals of straight faces, as long as their areas, pointing out of each face's first cell."""
         corners = self.points[self.topology.faces[faces]]
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
         inside = self.points[self.topology.cells[self.topology.face_cells[faces, 0]]].mean(axis=1)
@@ -166,7 +166,7 @@ class Mesh:
         return (derivatives @ nodes).reshape(*nodes.shape[:-2], len(at), dimension, 3)
 
     def distortion(self) -> np.ndarray:
-        """Each cell's least Jacobian over its straight cell's: 1 if straight, at most 0 if it folds over."""
+        """Return each cell's least Jacobian over its straight cell's: 1 if straight, at most 0 if it folds over."""
         topology, least = self.topology, np.ones(len(self.topology.cells))
         curved = np.flatnonzero(self.bent[topology.cell_entities].any(axis=1))
         if len(curved):

@@ -76,7 +76,7 @@ class Subdivision:
         curved = np.flatnonzero(coarse.bent[old.cell_entities[self._parents]].any(axis=1))
 
         def placed(entities: np.ndarray, local: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            """The vertices, edges or faces in curved cells, and where some barycentric points of each lie."""
+            """Return the vertices, edges or faces in curved cells, and where some barycentric points of each lie."""
             numbers, first = np.unique(entities[curved], return_index=True)
             cells, place = curved[first // len(local)], first % len(local)
             within, parents = at @ self._corners[cells[:, None], local[place]], self._parents[cells]

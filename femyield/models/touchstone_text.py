@@ -115,7 +115,7 @@ def _take_impedances(found: Contents, comment: str, continuing: bool) -> bool:
 
 
 def _options(content: str, number: int) -> Options:
-    """The options may come in any order, and each may be left out."""
+    """Read the option line. Its options may come in any order, and each may be left out."""
     words = re.sub(r"\br(?=\d)", "r ", content[1:].replace(";", " ").replace(",", ".")).split()
     unit, kind, form = (next((word for word in words if word in known), known[0]) for known in _OPTIONS)
     ohms = []

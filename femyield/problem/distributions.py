@@ -51,7 +51,7 @@ class Normal:
         return self.mean + self.std * z
 
     def standard(self, x: np.ndarray) -> np.ndarray:
-        """The inverse of `value`."""
+        """Return the z of some values: the inverse of `value`."""
         return (x - self.mean) / self.std
 
     def log_slope(self, x: np.ndarray) -> np.ndarray:
@@ -59,11 +59,11 @@ class Normal:
         return np.full(np.shape(x), -math.log(self.std))
 
     def moved(self, mean: float) -> Normal:
-        """The same tolerance about another mean: the bounds move with it."""
+        """Return the same tolerance about another mean: the bounds move with it."""
         return Normal(mean, self.std, mean + (self.lower - self.mean), mean + (self.upper - self.mean))
 
     def scaled(self, factor: float) -> Normal:
-        """`std` times a factor. The bounds stay."""
+        """Return it with `std` times a factor. The bounds stay."""
         return replace(self, std=self.std * factor)
 
 
@@ -149,7 +149,7 @@ class Uniform:
         return Uniform(mean - half, mean + half)
 
     def scaled(self, factor: float) -> Uniform:
-        """`std` times a factor, and so the width."""
+        """Return it with `std` times a factor, and so the width."""
         half = factor * (self.upper - self.lower) / 2
         return Uniform(self.mean - half, self.mean + half)
 

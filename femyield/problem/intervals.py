@@ -13,7 +13,7 @@ Z95 = 1.959963984540054
 
 
 def wilson(share: float, count: float, quantile: float = Z95) -> tuple[float, float]:
-    """Wilson's score interval for a share of `count` independent trials."""
+    """Return Wilson's score interval for a share of `count` independent trials."""
     pull = quantile**2 / count
     centre = (share + pull / 2) / (1 + pull)
     half = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
@@ -21,7 +21,7 @@ def wilson(share: float, count: float, quantile: float = Z95) -> tuple[float, fl
 
 
 def yield_interval(accepted: np.ndarray, sampling: str = "random") -> tuple[float, float]:
-    """The interval that is valid for the way the sample was drawn.
+    """Return the interval that is valid for the way the sample was drawn.
 
     Sobol and Latin hypercube points are not independent, but their replicates are. The scatter of those gives the
     size of an equally good random sample, for Wilson's interval with Student's quantile: unlike mean ± t·s, that

@@ -79,7 +79,7 @@ class Oracle(Protocol):
         """The largest `Solution.noise` so far."""
 
     def evaluate(self, designs: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
-        """S at the checks, (designs, checks), solved side by side where there are workers.
+        """Return S at the checks, (designs, checks), solved side by side where there are workers.
 
         `designs` is (designs, uncertain parameters). `at` gives each design one index into `checks.grid`;
         without it, or when the model charges by sweep, every frequency is solved. What was not solved is NaN,
@@ -87,10 +87,10 @@ class Oracle(Protocol):
         """
 
     def probe(self, design: np.ndarray, frequencies: np.ndarray) -> np.ndarray | None:
-        """The S-matrix of one design at any frequencies, charged as usual; None if the model cannot give it."""
+        """Return the S-matrix of one design at any frequencies, charged as usual; None if the model cannot give it."""
 
     def known(self) -> tuple[np.ndarray, np.ndarray]:
-        """Designs and their S at the checks, as from `evaluate`, that earlier and different runs have paid for."""
+        """Return the designs that other runs have paid for, and their S at the checks as `evaluate` gives it."""
 
     def report(self, decided: int, samples: int) -> None:
         """Tell the progress display how many samples have a verdict."""

@@ -56,11 +56,11 @@ class ParameterSpace:
         return digest(self.names, distributions, sorted(self.constants.items()), array_digest(self.correlation))
 
     def design(self, row: Iterable[float]) -> dict[str, float]:
-        """One row of a sample by name, constants included."""
+        """Return one row of a sample by name, constants included."""
         return {**self.constants, **{name: float(value) for name, value in zip(self.names, row, strict=True)}}
 
     def draw(self, n: int, seed: int, sampling: Sampling = "random") -> np.ndarray:
-        """A sample, (n, parameters). Except by Latin hypercube, it begins with any smaller one of the same seed."""
+        """Draw a sample, (n, parameters). Except by Latin hypercube, it extends any smaller one of its seed."""
         if not self.names:
             return np.empty((n, 0))
         return self._designs(draw_standard(n, seed, sampling, *self._standard, self.names))
@@ -86,7 +86,7 @@ class ParameterSpace:
         return z
 
     def log_density(self, designs: np.ndarray) -> np.ndarray:
-        """The log of the joint density at each row, but for a constant; minus infinity outside the bounds."""
+        """Return the log of the joint density at each row, but for a constant; minus infinity outside the bounds."""
         pairs = list(zip(self.distributions, designs.T, strict=True))
         z = np.column_stack([each.standard(x) for each, x in pairs])
         weighted = z if self.correlation is None else z @ np.linalg.inv(self.correlation)
@@ -95,7 +95,7 @@ class ParameterSpace:
         return np.where(inside, log, -np.inf)
 
     def moved(self, means: Mapping[str, float]) -> ParameterSpace:
-        """The same tolerances about other means: bounds move with them. A constant takes the new value."""
+        """Return the same tolerances about other means: bounds move with them. A constant takes the new value."""
         self._require(means, [*self.names, *self.constants])
         distributions = tuple(
             each.moved(float(means[name])) if name in means else each
@@ -118,7 +118,7 @@ class ParameterSpace:
         return replace(self, distributions=distributions)
 
     def extremes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the greatest value to expect of each parameter: its bounds, or ±4σ where it has none."""
+        """Return the least and the greatest value to expect of each parameter: its bounds, or ±4σ where it has none."""
         reach = np.array([each.value(np.array([-4.0, 4.0])) for each in self.distributions]).reshape(-1, 2)
         bounds = np.array([(each.lower, each.upper) for each in self.distributions], dtype=float).reshape(-1, 2)
         positive = np.array([each.kind == "lognormal" for each in self.distributions], dtype=bool)
@@ -134,7 +134,7 @@ class ParameterSpace:
 
 
 def correlation_matrix(names: Sequence[str], pairs: Iterable[tuple[str, str, float]]) -> np.ndarray | None:
-    """The matrix for some (name, name, coefficient); None without any. Other pairs are uncorrelated."""
+    """Return the matrix for some (name, name, coefficient); None without any. Other pairs are uncorrelated."""
     matrix, seen = np.eye(len(names)), set()
     for first, second, coefficient in pairs:
         for name in (first, second):
@@ -151,7 +151,7 @@ def correlation_matrix(names: Sequence[str], pairs: Iterable[tuple[str, str, flo
 
 
 def _checked(correlation: np.ndarray, names: Sequence[str]) -> np.ndarray:
-    """The matrix as an array of its own, or an error that names the parameters at fault."""
+    """Return the matrix as an array of its own, or an error that names the parameters at fault."""
     matrix, size = np.array(correlation, dtype=float), len(names)
     if matrix.shape != (size, size):
         raise InputError(f"the correlation matrix must be {size} × {size}, for {', '.join(names)}", key="correlations")

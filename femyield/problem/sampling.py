@@ -22,7 +22,7 @@ _LEAST_ACCEPTANCE = 1e-3
 
 
 def unit_points(count: int, dimensions: int, seed: np.random.SeedSequence, sampling: Sampling) -> np.ndarray:
-    """Points in the unit cube, each of them uniform. Random and Sobol samples begin with any smaller one."""
+    """Return points in the unit cube, each of them uniform. Random and Sobol samples begin with any smaller one."""
     if sampling == "random":
         return np.random.default_rng(seed).random((count, dimensions))
     if sampling not in ("sobol", "lhs"):
@@ -41,7 +41,7 @@ def unit_points(count: int, dimensions: int, seed: np.random.SeedSequence, sampl
 
 
 def correlated_groups(correlation: np.ndarray) -> list[np.ndarray]:
-    """The indices of each set of variables that is independent of all the others."""
+    """Return the indices of each set of variables that is independent of all the others."""
     linked = correlation != 0
     for _ in range(len(linked).bit_length()):
         linked = linked @ linked

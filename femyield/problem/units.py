@@ -28,5 +28,5 @@ class Units:
         return HERTZ[self.frequency]
 
     def in_hertz(self, frequencies: Iterable[float]) -> tuple[float, ...]:
-        """Ascending and distinct. Twelve digits, so that two sweeps through one point meet in the same number."""
+        """Return them in Hz, ascending and distinct. Twelve digits let two sweeps meet in the same number."""
         return tuple(sorted({float(f"{frequency * self.hertz:.12g}") + 0.0 for frequency in frequencies}))

@@ -19,7 +19,7 @@ _SILVER = "#b4bcc6"
 
 
 def tolerances_figure(result: Result, found: Sequence[Sensitivity]) -> Figure:
-    """The yield with each tolerance halved, as a step from today's."""
+    """Draw the yield with each tolerance halved, as a step from today's."""
     rows = [(each.name, each.halved) for each in found if each.halved][:MOST_ROWS]
     figure, axes = _rows([short(name, 16) for name, _ in rows])
     now = 100 * result.yield_
@@ -33,7 +33,7 @@ def tolerances_figure(result: Result, found: Sequence[Sensitivity]) -> Figure:
 
 
 def means_figure(result: Result, found: Sequence[Sensitivity]) -> Figure:
-    """The yield's slope by each mean, times that parameter's standard deviation."""
+    """Draw the yield's slope by each mean, times that parameter's standard deviation."""
     scales = dict(zip(result.space.names, 100 * result.space.scales, strict=True))
     rows = sorted(found, key=lambda each: -abs(each.by_mean.value) * scales[each.name])[:MOST_ROWS]
     figure, axes = _rows([short(each.name, 16) for each in rows])
@@ -47,7 +47,7 @@ def means_figure(result: Result, found: Sequence[Sensitivity]) -> Figure:
 
 
 def cost_figure(result: Result) -> Figure:
-    """The evaluations spent, beside Monte Carlo's."""
+    """Draw the evaluations spent, beside Monte Carlo's."""
     spent, plain = result.evaluations, result.monte_carlo_evaluations
     figure, axes = _rows(["This run", "Monte Carlo"], height=1.5)
     axes.barh([0, 1], [spent.total, plain], 0.6, color=[BLUE, _SILVER])
@@ -60,7 +60,7 @@ def cost_figure(result: Result) -> Figure:
 
 
 def centering_figure(result: Result, centering: Centering) -> Figure:
-    """The yield before and after, with the intervals."""
+    """Draw the yield before and after, with the intervals."""
     figure, axes = _rows(["Before", "After"], height=1.7)
     values = 100 * np.array([centering.start_yield, result.yield_])
     low, high = 100 * np.array([centering.start_interval, result.interval]).T

@@ -21,7 +21,7 @@ def field_title(result: Result, cut: Cut) -> str:
 
 
 def field_caption(result: Result, cut: Cut, rejecting: bool) -> str:
-    """`rejecting` says that the result has rejected samples."""
+    """Return the caption of the field's picture. `rejecting` says that the result has rejected samples."""
     waves = cut.excitation
     fed = f"port{'s' * (len(waves.ports) > 1)} {' and '.join(str(port + 1) for port in waves.ports)}"
     if len(waves.ports) > 1:

@@ -80,7 +80,7 @@ class Figures(Mapping[str, Figure]):
 
 
 def by_quantity(result: Result) -> dict[str, list[int]]:
-    """The specifications with limits in dB on each quantity, which share a figure."""
+    """Return the specifications with limits in dB on each quantity, which share a figure."""
     groups: dict[str, list[int]] = {}
     for index, specification in enumerate(result.specifications):
         if (specification.min_db, specification.max_db) != (None, None):
@@ -89,14 +89,14 @@ def by_quantity(result: Result) -> dict[str, list[int]]:
 
 
 def limit_figure(index: int, which: int = 0) -> str:
-    """The name of the figure of one limit of one specification."""
+    """Return the name of the figure of one limit of one specification."""
     return f"specification-{index + 1}" + f"-{which + 1}" * (which > 0)
 
 
 def device_makers(
     parts: Sequence[Part], names: Sequence[str], unit: str | None, result: Result | None = None
 ) -> Makers:
-    """The pictures of a device and of these parameters, and with a result those of its cut."""
+    """Yield the pictures of a device and of these parameters, and with a result those of its cut."""
     if not any(len(part.triangles) for part in parts):
         return
     scene = cache(partial(Scene, parts))

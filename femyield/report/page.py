@@ -29,17 +29,17 @@ _MOST_RESPONSES = 12
 
 
 def render_report(result: Result) -> str:
-    """The whole page. It needs no network and runs no script."""
+    """Return the whole page. It needs no network and runs no script."""
     return _render("report.html.j2", result)
 
 
 def render_card(result: Result) -> str:
-    """The answer, the device and two figures, as a fragment that leaves the page around it alone."""
+    """Return the answer, the device and two figures, as a fragment that leaves the page around it alone."""
     return _render("card.html.j2", result)
 
 
 def render_study(study: Study, parts: Sequence[Part], trouble: str | None = None) -> str:
-    """A study's device, tolerances and limits, as such a fragment."""
+    """Return a study's device, tolerances and limits, as such a fragment."""
     return _filled(
         "study.html.j2",
         Figures(device_makers(parts, study.space.names, study.units.length)),
@@ -120,7 +120,7 @@ def _filled(template: str, figures: Figures, space: ParameterSpace, **values: ob
 
 
 def _responses(findings: Findings) -> list[str]:
-    """One figure for each quantity's limits in dB and for each other limit, then close-ups: those that reject most."""
+    """Give a figure for each quantity's limits in dB and each other limit, then close-ups of the worst."""
     result, rejected = findings.result, findings.rejections.by_specification
     groups = by_quantity(result)
     in_db = {index for indices in groups.values() for index in indices}
@@ -140,7 +140,7 @@ def _correlations(space: ParameterSpace) -> list[tuple[str, str, float]]:
 
 
 def _deciding_frequencies(findings: Findings) -> list[float | None]:
-    """For each specification, the frequency that rejects most."""
+    """Return the frequency that rejects most, for each specification."""
     checks, counts = findings.result.checks, findings.rejections
     found: list[float | None] = []
     for index in range(len(findings.result.specifications)):

@@ -50,7 +50,7 @@ def response_figure(result: Result, indices: Sequence[int], which: int = 0) -> F
 
 
 def _members(result: Result, index: int, which: int) -> list[np.ndarray]:
-    """One limit's checks on each of their curves, by ascending frequency."""
+    """Return one limit's checks on each of their curves, by ascending frequency."""
     checks = result.checks
     mine = np.flatnonzero((checks.specification == index) & (checks.limit == which))
     mine = mine[np.argsort(checks.frequencies[mine], kind="stable")]
@@ -63,7 +63,7 @@ def _label(specification: Specification, limit: Limit) -> str:
 
 
 def _draw_histogram(axes: Axes, result: Result, limit: Limit, columns: np.ndarray) -> list[Entry]:
-    """A peak-to-peak is one number for each sample."""
+    """Draw a histogram, as a peak-to-peak is one number for each sample."""
     curves = result.estimate.curves
     first = unbiased_rows(curves)
     levels = limit.level(np.abs(curves.values[np.ix_(first, columns)]).max(axis=1))
@@ -112,7 +112,7 @@ def _draw_over_frequency(
 
 
 def _step(frequencies: np.ndarray) -> float:
-    """The room that one check has on the axis."""
+    """Return the room that one check has on the axis."""
     distinct = np.unique(frequencies)
     if len(distinct) == 1:
         return float(distinct[0]) / 50 or 1.0
@@ -190,7 +190,7 @@ def _draw_start(axes: Axes, result: Result, limit: Limit, members: Sequence[np.n
 
 
 def _draw_limits(axes: Axes, specifications: Sequence[Specification], which: int, hertz: float, step: float) -> None:
-    """Each bound as a line, with its forbidden side shaded. This fixes the axes' range."""
+    """Draw each bound as a line, with its forbidden side shaded. This fixes the axes' range."""
     lines = []
     for each in specifications:
         limit, beyond = each.limits[which], 0 if each.band else step / 3

@@ -25,7 +25,7 @@ _COLOURS = (VERMILION, BLUE, GREEN, PURPLE)
 
 
 def rejections_figure(result: Result, counts: Rejections) -> Figure:
-    """A bar for each check, one specification after another: pale for all that fail there, solid for the worst."""
+    """Draw a bar for each check, by specification: pale for all that fail there, solid for the worst."""
     figure, axes = canvas(3.7)
     checks, number = result.checks, len(result.specifications)
     members = [np.flatnonzero(checks.specification == index) for index in range(number)]
@@ -69,7 +69,7 @@ def rejections_figure(result: Result, counts: Rejections) -> Figure:
 
 
 def _label_frequencies(axes: Axes, result: Result, place: np.ndarray, worst: int) -> None:
-    """The check that rejects most is labelled first, then as many others as fit."""
+    """Label the check that rejects most, then as many others as fit."""
     labels = [f"{frequency:.5g}" for frequency in result.checks.frequencies / HERTZ[result.frequency_unit]]
     room = (max(map(len, labels)) + 1.5) * len(result.specifications) / 45  # the axis holds about 45 letters
     ticks = [worst]
@@ -81,7 +81,7 @@ def _label_frequencies(axes: Axes, result: Result, place: np.ndarray, worst: int
 
 
 def samples_figure(result: Result, names: Sequence[str]) -> Figure:
-    """Verdicts over two parameters, or over one and the margin."""
+    """Draw the verdicts over two parameters, or over one and the margin."""
     figure, axes = canvas(3.7)
     columns = [result.space.names.index(name) for name in names]
     estimate, first = result.estimate, slice(MOST_POINTS)

@@ -109,7 +109,7 @@ def fill(axes: Axes, triangles: np.ndarray, **look: Any) -> None:
 
 
 def short(text: str, most: int = 24) -> str:
-    """A name on one line, cut in the middle if it would crowd the figure out."""
+    """Return a name on one line, cut in the middle if it would crowd the figure out."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
@@ -120,7 +120,7 @@ def parameter_label(result: Result, name: str) -> str:
 
 
 def svg(figure: Figure, name: str = "figure") -> str:
-    """An `<svg>` element that can share a page with those of other names. Its text stays text."""
+    """Return an `<svg>` element that can share a page with those of other names. Its text stays text."""
     out = io.StringIO()
     with rendering(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "svg.image_inline": True}):
         figure.savefig(out, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))

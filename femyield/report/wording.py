@@ -43,7 +43,7 @@ def plain(text: str) -> str:
 
 
 def percent(share: float, decimals: int = 2) -> str:
-    """With more decimals where rounding would claim that all or none pass."""
+    """Write a share in percent, with more decimals where rounding would claim that all or none pass."""
     if math.isnan(share):
         return "unknown"
     while 0 < share < 1 and round(100 * share, decimals) in (0, 100) and decimals < 8:
@@ -56,12 +56,12 @@ def between(low: float, high: float, decimals: int = 2) -> str:
 
 
 def decimals(result: Result) -> int:
-    """The decimals of the yield in percent: enough to show three digits of rare failures."""
+    """Return the decimals of the yield in percent: enough to show three digits of rare failures."""
     return min(max(-math.floor(math.log10(result.rare.interval[1])), 2), 8) if result.rare else 2
 
 
 def ppm(*shares: float) -> str:
-    """One probability, or a range of two, in parts per million."""
+    """Return one probability, or a range of two, in parts per million."""
     if max(shares) < 1e-9:
         return f"under 0.001{_SPACE}ppm"
     figures = (f"{float(f'{1e6 * share:.3g}'):,.12g}" if share >= 1e-10 else "0" for share in shares)
@@ -80,7 +80,7 @@ def with_error(measured: Measured, scale: float = 100) -> str:
 
 
 def yield_with_error(measured: Measured) -> str:
-    """In percent. Near the ends ± would reach past them, so there it is a range."""
+    """Write the yield in percent. Near the ends ± would reach past them, so there it is a range."""
     low, high = (measured.value + sign * Z95 * measured.error for sign in (-1, 1))
     if low >= 0 and high <= 1:
         return f"{with_error(measured)}{_SPACE}%"
@@ -100,7 +100,7 @@ def frequency(result: Result, hertz: float) -> str:
 
 
 def rule(result: Result, index: int, which: int | None = None, band: bool = True) -> str:
-    """One limit of a specification, or all of them, and with `band` its frequencies."""
+    """Return one limit of a specification, or all of them, and with `band` its frequencies."""
     spec = result.specifications[index]
     text = " and ".join(
         _limit(each, spec.quantity) for each in (spec.limits if which is None else [spec.limits[which]])
@@ -125,18 +125,18 @@ def _limit(limit: Limit, quantity: str) -> str:
 
 
 def specification(result: Result, index: int, which: int | None = None, band: bool = True) -> str:
-    """As `rule`, with the specification's name if it has one."""
+    """Write what `rule` does, with the specification's name if it has one."""
     name, text = result.specifications[index].name, rule(result, index, which, band)
     return f"{name} ({text})" if name else text
 
 
 def title(result: Result, index: int) -> str:
-    """A specification's name, or else its limits."""
+    """Return a specification's name, or else its limits."""
     return result.specifications[index].name or rule(result, index, band=False)
 
 
 def at_check(result: Result, check: int) -> str:
-    """One check's limit, and where it holds."""
+    """Return one check's limit, and where it holds."""
     index, which = int(result.checks.specification[check]), int(result.checks.limit[check])
     spec = result.specifications[index]
     if spec.limits[which].peak_to_peak:
@@ -146,7 +146,7 @@ def at_check(result: Result, check: int) -> str:
 
 
 def fineness(result: Result) -> str | None:
-    """How finely the whole bands were solved, if there are any."""
+    """Return how finely the whole bands were solved, if there are any."""
     bands = {each.frequencies: None for each in result.specifications if each.band}
     grids = [
         f"{each[0] / HERTZ[result.frequency_unit]:.6g} to {frequency(result, each[-1])} at {len(each):,} frequencies"
@@ -156,7 +156,7 @@ def fineness(result: Result) -> str | None:
 
 
 def few_failures(result: Result) -> str | None:
-    """What a sample with hardly a failure can bound, if it is one."""
+    """Return what a sample with hardly a failure can bound, if it is one."""
     failing = int(np.sum(~result.accepted))
     if result.rare or result.unresolved or failing >= FEW_FAILURES:
         return None
@@ -167,14 +167,14 @@ def few_failures(result: Result) -> str | None:
 
 
 def failures(rare: RareFailures) -> str:
-    """The probability of failure and its interval."""
+    """Return the probability of failure and its interval."""
     if not rare.probability:
         return f"none found: under {ppm(rare.interval[1])}"
     return f"{ppm(rare.probability)}  (95{_SPACE}% interval {ppm(*rare.interval)})"
 
 
 def design(result: Result, values: np.ndarray) -> str:
-    """A design's uncertain parameters, each to a hundredth of its standard deviation."""
+    """Return a design's uncertain parameters, each to a hundredth of its standard deviation."""
     space, words = result.space, []
     for name, value, scale in zip(space.names, values, space.scales, strict=True):
         digits = max(math.ceil(math.log10(max(abs(value), scale) / scale)), 0) + 3
@@ -183,7 +183,7 @@ def design(result: Result, values: np.ndarray) -> str:
 
 
 def blind_spot(result: Result) -> str | None:
-    """How large a region could have escaped the solves, and what a smaller one costs."""
+    """Return how large a region could have escaped the solves, and what a smaller one costs."""
     if not (share := result.blind_spot):
         return None
     text = f"wrong verdicts on up to {_rough(share)} of the samples could lie in one region between the solves"
@@ -215,7 +215,7 @@ def _causes(result: Result) -> str:
 
 
 def change(slope: Measured, step: float, rare: RareFailures) -> str:
-    """By how much a small step in a mean or a standard deviation changes rare failures."""
+    """Say by how much a small step in a mean or a standard deviation changes rare failures."""
     relative = Measured(-slope.value * step / rare.probability, slope.error * abs(step) / rare.probability)
     return f"{with_error(relative)}{_SPACE}%"
 
@@ -302,7 +302,7 @@ def _surrogate(result: Result) -> Doubt:
 
 
 def advice(findings: Findings) -> list[str]:
-    """Where it fails and what to change, in a few sentences."""
+    """Say where it fails and what to change, in a few sentences."""
     result, counts, sentences = findings.result, findings.rejections, []
     if result.rare:
         return [f"{ppm(mode.probability)} fail the limit {at_check(result, mode.check)}." for mode in result.rare.modes]

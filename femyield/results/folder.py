@@ -58,7 +58,7 @@ _TAGS = {kind: tag for tag, kind in _TYPES.items()}
 
 
 def summary(result: Result) -> dict[str, Any]:
-    """The content of `result.json`."""
+    """Return the content of `result.json`."""
     evaluations, mesh, effect = result.evaluations, result.mesh_error, result.mesh_effect
     content = {
         "format": FORMAT,
@@ -132,7 +132,7 @@ def to_json(result: Result) -> str:
 
 
 def save_result(result: Result, folder: Path) -> None:
-    """Each file is replaced in one step, and `result.json` last. The report is the caller's to write."""
+    """Write all but the report. Each file is replaced in one step, and `result.json` last."""
     arrays: dict[str, Any] = {}
     tree = json.dumps(_encode(replace(result, folder=None), arrays))
     with replacing(folder / "result.npz") as file:
@@ -156,7 +156,7 @@ def _describe(failure: Failure) -> str:
 
 
 def as_text(name: str) -> str:
-    """An apostrophe in front keeps a spreadsheet from reading a name as a formula, a number or a truth value."""
+    """Return a name that no spreadsheet takes for a formula, a number or a truth value, by an apostrophe."""
     return f"'{name}" if re.match(r"[-=+@'#$%.,\d]|(true|false)$", name, re.IGNORECASE) else name
 
 
@@ -206,7 +206,7 @@ def read_result(folder: str | os.PathLike[str], kind: type[Result] = Result) -> 
 
 
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
-    """A tree for JSON. Each array goes into `arrays`, and leaves its name there."""
+    """Return a tree for JSON. Each array goes into `arrays`, and leaves its name there."""
     if is_dataclass(value):
         members = {each.name: _encode(getattr(value, each.name), arrays) for each in fields(value) if each.init}
         return {"class": next(_TAGS[kind] for kind in type(value).__mro__ if kind in _TAGS), "fields": members}

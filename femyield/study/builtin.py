@@ -11,13 +11,13 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def builtin_studies() -> dict[str, Path]:
-    """By name. A wheel holds `examples/` and `meshes/` inside the package; a checkout has them beside it."""
+    """Return their files by name. A wheel holds `examples/` inside the package, and a checkout beside it."""
     root = _PACKAGE / "builtin" if (_PACKAGE / "builtin").is_dir() else _PACKAGE.parent
     return {path.stem: path for path in sorted((root / "examples").glob("*.toml"))}
 
 
 def find_study(name: str) -> Path:
-    """The file of that path, or else the built-in study of that name."""
+    """Return the file of that path, or else the built-in study of that name."""
     path, builtin = Path(name), builtin_studies()
     if os.path.isfile(path):
         return path

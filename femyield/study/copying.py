@@ -46,7 +46,7 @@ def write_study(study: Study, path: Path, means: Mapping[str, float]) -> None:
 
 
 def relocated(study: Study, spell: Callable[[Path], str]) -> Any:
-    """The study's document, with each path as `spell` writes it. What a command gets a copy of keeps its name."""
+    """Return the study's document with each path as `spell` writes it. A command's copies keep their names."""
     document: Any = tomlkit.parse(study.text)
     model, folder, source = document["model"], study.path.parent, study.source
     if study.fem:

@@ -85,7 +85,7 @@ def build_source(
 
 
 def _listed_files(folder: Path, texts: Sequence[str], key: str) -> list[Path]:
-    """A folder stands for all that is in it."""
+    """Return the files that a key lists. A folder stands for all that is in it."""
     paths = [locate(folder, text, key) for text in texts]
     found = [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])]
     return [file for file in found if file.is_file() and "__pycache__" not in file.parts]

@@ -9,7 +9,7 @@ from femyield.support.errors import InputError, suggestion
 
 
 def locate(folder: Path, text: str, key: str) -> Path:
-    """An existing file or folder that the study names. Its separators may be those of Windows."""
+    """Return an existing file or folder that the study names. Its separators may be those of Windows."""
     for spelling in (text, text.replace("\\", "/")):
         if os.path.exists(path := Path(os.path.normpath(folder / os.path.expanduser(spelling)))):
             return path
@@ -19,6 +19,6 @@ def locate(folder: Path, text: str, key: str) -> Path:
 
 
 def split_function(text: str) -> tuple[str, str | None]:
-    """The two parts of "file.py:function"."""
+    """Return the two parts of "file.py:function"."""
     file, colon, function = text.rpartition(":")
     return (file.strip(), function.strip()) if colon and function.strip().isidentifier() else (text, None)

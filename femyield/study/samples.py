@@ -107,7 +107,7 @@ def _read(text: str, space: ParameterSpace, units: Mapping[str, str]) -> np.ndar
 
 
 def _is_comment(row: Sequence[str], columns: Mapping[str, int], part_number: str) -> bool:
-    """A comment starts with #, but so do a spreadsheet's #N/A and #DIV/0!, and a part's number such as #12."""
+    """Return whether a row is a comment. A spreadsheet's #N/A and a part's number such as #12 are none."""
     first = row[0].strip()
     if not first.startswith("#"):
         return False

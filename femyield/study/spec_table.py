@@ -86,7 +86,7 @@ class SpecTable(LimitsTable):
 
 
 def _pairs(value: object) -> object:
-    """A port alone is single-ended."""
+    """Check the pairs, and return each as a list. A port alone is single-ended."""
     if not isinstance(value, list):
         return value
     pairs = [each if isinstance(each, list) else [each] for each in value]

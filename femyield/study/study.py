@@ -54,7 +54,7 @@ class Study:
         return self.source if isinstance(self.source, FemSettings) else None
 
     def model(self) -> Model:
-        """The study's model. A finite-element model is new, and has no mesh yet."""
+        """Return the study's model. A finite-element model is new, and has no mesh yet."""
         if not isinstance(self.source, FemSettings):
             return self.source
         from femyield.models.finite_elements.fem_model import FemModel
@@ -72,7 +72,7 @@ class Study:
         return type(self.source).__name__
 
     def with_estimator(self, **settings: Any) -> Study:
-        """The study with other keys in `[estimator]`. None leaves a key as it is."""
+        """Return the study with other keys in `[estimator]`. None leaves a key as it is."""
         settings = {name: value for name, value in settings.items() if value is not None}
         if "samples" in settings and settings.setdefault("yield_std", None) is not None:
             raise InputError("cannot be given with yield_std, which sets the sample size", "samples")
@@ -84,7 +84,7 @@ class Study:
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
-        """Names the study's file in an InputError that names none."""
+        """Name the study's file in any `InputError` of the block that names none."""
         with blaming(self.name):
             yield
 

@@ -36,12 +36,12 @@ def choice(*known: str, spellings: Mapping[str, str] | None = None) -> BeforeVal
 
 
 def short_for(key: str, *types: type) -> BeforeValidator:
-    """Lets a plain value stand for a table with that one key."""
+    """Let a plain value stand for a table with that one key."""
     return BeforeValidator(lambda value: {key: value} if type(value) in types else value)
 
 
 def listed(*types: type) -> BeforeValidator:
-    """Lets one value stand for a list of it."""
+    """Let one value stand for a list of it."""
     return BeforeValidator(lambda value: [value] if type(value) in types else value)
 
 
@@ -73,7 +73,7 @@ class Table(BaseModel):
 
 
 def explain(errors: ValidationError, prefix: str = "") -> InputError:
-    """The first error, in the words of the study file."""
+    """Return the first error, in the words of the study file."""
     error = errors.errors()[0]
     path = [*error["loc"], error.get("ctx", {}).get("key")]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path if part not in (None, ""))

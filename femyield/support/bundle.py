@@ -49,7 +49,7 @@ class Bundle:
         return digest(sorted((file.origin.name, hashlib.sha256(file.content).hexdigest()) for file in self.files))
 
     def intact(self) -> bool:
-        """Whether this machine has the files, unchanged, where they came from."""
+        """Return whether this machine has the files, unchanged, where they came from."""
         try:
             return all(file.origin.read_bytes() == file.content for file in self.files)
         except OSError:
@@ -69,7 +69,7 @@ def name_in(folder: Path, path: Path) -> str:
 
 
 def with_imports(source: Path) -> list[Path]:
-    """A Python file and, in turn, the modules in its folder that it imports."""
+    """Return a Python file and, in turn, the modules in its folder that it imports."""
     found = [source]
     for path in found:
         for module in _imported(path, source.parent):
@@ -79,7 +79,7 @@ def with_imports(source: Path) -> list[Path]:
 
 
 def _imported(source: Path, search: Path) -> Iterator[Path]:
-    """Every file that the imports in `source` could mean."""
+    """Yield every file that the imports in `source` could mean."""
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(read_bytes(source, limits.MODEL_FILE_BYTES))

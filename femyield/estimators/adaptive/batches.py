@@ -24,7 +24,7 @@ class Posterior:
     noise: float
 
     def explained(self, noise: float) -> np.ndarray:
-        """(mine, candidates): the share of one's variance that solving the other removes."""
+        """Return the share of one's variance that solving another removes, (mine, candidates)."""
         variance = np.diag(self.covariance).clip(0) + noise + ROUNDING
         rows = self.covariance[self.mine]
         return ((rows / variance[self.mine, None]) * (rows / variance)).clip(0, 1 - 1e-6)
@@ -35,7 +35,7 @@ class Posterior:
 
 
 def choose_batch(posteriors: list[Posterior], certainty: np.ndarray, size: int, enough: float) -> np.ndarray:
-    """At most `size` candidates, and fewer if they would leave all others `enough` σ from their limits."""
+    """Return at most `size` candidates, and fewer if they would leave all others `enough` σ from their limits."""
     certainty, novelty = certainty.copy(), np.ones(len(certainty))
     explained, likeness = np.empty((2, len(certainty), len(certainty)))
     for posterior in posteriors:

@@ -108,7 +108,7 @@ class Explorer:
         return True
 
     def _least_known(self) -> tuple[np.ndarray, np.ndarray]:
-        """Where σ is largest for the margin, and where a fit of another kind most disagrees.
+        """Choose solves where σ is largest for the margin, and where a fit of another kind most disagrees.
 
         A kernel that was chosen among many can explain a few odd solves by chance, and then be sure of nonsense.
         """
@@ -150,7 +150,7 @@ class Explorer:
         return rows, spread_over(ascending, self._turn - len(rows), len(rows))
 
     def _around_outlier(self) -> tuple[np.ndarray, np.ndarray]:
-        """A miss too small to threaten a verdict may be the foot of a peak: solve a few samples about it."""
+        """Choose a few samples about a miss that is too small to threaten a verdict: it may be a peak's foot."""
         candidates = [each for each in self.outliers() + self._misses if self._worth_following(each)]
         most = FOLLOWED if self.by_frequency or len(self.solves) < MANY_SWEEPS else 1
         if len(self._followed) >= most:  # go on only while the errors keep doubling
@@ -164,7 +164,7 @@ class Explorer:
         return rows, np.full(len(rows), outlier.check)
 
     def _worth_following(self, outlier: Outlier) -> bool:
-        """A clear miss counts even where it is slight against the margin, a doubtful one only where it is not."""
+        """Return whether a miss is new, and either clear or large against the margin."""
         followed = any(np.allclose(outlier.x, done.x) for done in self._followed)
         least = SLIGHT if outlier.ratio > CLEAR_SIGMAS else NOTABLE
         return not followed and outlier.ratio > 2 and least < outlier.share < 1

@@ -106,7 +106,7 @@ class Selection:
         return fits[0]
 
     def alternative(self, fit: Fit) -> Fit:
-        """The best fit of the other kind: with phase if `fit` has none, and else without."""
+        """Return the best fit of the other kind: with phase if `fit` has none, and else without."""
         transform = next(each for each in self._ranking if isinstance(each, Power) != isinstance(fit.transform, Power))
         return Fit(transform, self._kernels[transform], fit.x, fit.s).retuned(10)
 

@@ -40,23 +40,23 @@ class Kernel:
         return cls(False, log_rates, np.zeros(parameters), np.zeros(len(log_rates)), np.log(1e-6), frequency)
 
     def features(self, x: np.ndarray) -> np.ndarray:
-        """The parameters in a space where the correlation falls off with plain distance."""
+        """Return the parameters in a space where the correlation falls off with plain distance."""
         count = len(self.direction)
         return np.column_stack([x[:, :count] * np.exp(self.log_rates[:count]), x[:, :count] @ self.direction])
 
     def phase(self, x: np.ndarray) -> np.ndarray:
-        """(points, 1), for the inputs that `x` holds: the parameters, with or without frequency."""
+        """Return the phase factor, (points, 1), at inputs `x`: the parameters, with or without frequency."""
         return np.exp(1j * (x @ self.turns[: x.shape[1]]))[:, None]
 
     def falloff(self, squared: np.ndarray) -> np.ndarray:
-        """The correlation at a squared distance."""
+        """Return the correlation at a squared distance."""
         if not self.rough:
             return np.exp(-0.5 * np.minimum(squared, 200.0))  # denormal numbers are slow
         r = np.minimum(np.sqrt(3 * squared), 100.0)
         return (1 + r) * np.exp(-r)
 
     def log_slope(self, squared: np.ndarray) -> np.ndarray | float:
-        """The derivative of the correlation's logarithm by the squared distance."""
+        """Return the derivative of the correlation's logarithm by the squared distance."""
         return -1.5 / (1 + np.sqrt(3 * squared)) if self.rough else -0.5
 
     def frequency_distances(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -101,11 +101,11 @@ class Process:
         """The squared amplitude of each real part of each output."""
 
     def values(self, x: np.ndarray, cross: np.ndarray) -> np.ndarray:
-        """The mean at points whose correlations with the training points are `cross`, (new points, points)."""
+        """Return the mean at points whose correlations with the training points are `cross`, (new points, points)."""
         return self._turned(x, self.mean + _times(cross, self.alpha))
 
     def values_across(self, x: np.ndarray, cross: np.ndarray, f: np.ndarray, along: np.ndarray) -> np.ndarray:
-        """The mean of the one output at each of `x` and each frequency `f`, from the two factors of the kernel."""
+        """Return the one output's mean at each of `x` and each frequency `f`, from the kernel's two factors."""
         values = self._turned(x, self.mean + _times(cross, (along * self.alpha[:, 0]).T))
         return values * np.exp(1j * self.kernel.turns[-1] * f) if self.parts == 2 else values
 
@@ -113,19 +113,19 @@ class Process:
         return values * self.kernel.phase(x) if self.parts == 2 else values
 
     def spread(self, cross: np.ndarray) -> np.ndarray:
-        """The variance there, in units of `variance` and without noise."""
+        """Return the variance there, in units of `variance` and without noise."""
         white = blas.dtrmm(1.0, self.whiten, cross.T, lower=True)
         explained = np.einsum("ij,ij->j", white, white) - (1 - self.ones @ white) ** 2 / self.weight
         return np.maximum(1 - explained, 0.0) + self.jitter
 
     def covariance(self, x: np.ndarray) -> np.ndarray:
-        """The covariance between new points, in the same units."""
+        """Return the covariance between new points, in the same units."""
         white = self.whiten @ self.kernel(self.x, x)
         level = 1 - self.ones @ white
         return self.kernel(x, x) - white.T @ white + np.outer(level, level) / self.weight
 
     def left_out(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the spread at each training point, had it been left out."""
+        """Return the mean and the spread at each training point, had it been left out."""
         projected = self.ones @ self.whiten
         diagonal = np.maximum((self.whiten**2).sum(axis=0) - projected**2 / self.weight, 1e-12)
         mean = self._turned(self.x, self.y - self.alpha / diagonal[:, None])
@@ -133,14 +133,14 @@ class Process:
 
 
 def _times(real: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """A matrix product that does not turn its real factor complex first."""
+    """Return a matrix product that does not turn its real factor complex first."""
     if not np.iscomplexobj(other):
         return real @ other
     return (real @ np.ascontiguousarray(other).view(float)).view(complex)
 
 
 def tuned(start: Kernel, x: np.ndarray, y: np.ndarray, weights: np.ndarray, steps: int) -> Kernel:
-    """The most probable kernel, as far as `steps` iterations get from `start`. A zero direction stays zero."""
+    """Return the most probable kernel, as far as `steps` iterations get from `start`. A zero direction stays zero."""
     sizes = [len(start.log_rates), len(start.direction), len(start.turns), 1]
     units = np.repeat([1.0, 0.1, 0.1, 3.0], sizes)  # steps of like effect, for the optimiser
     lowest = np.repeat([-9.0, -50.0, -20.0, LOG_NOISE[0]], sizes)
@@ -168,7 +168,7 @@ def tuned(start: Kernel, x: np.ndarray, y: np.ndarray, weights: np.ndarray, step
 
 
 def _evidence(kernel: Kernel, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
-    """Minus the restricted log likelihood of an average output, and its gradient by the kernel's numbers."""
+    """Return minus the restricted log likelihood of an average output, and its gradient by the kernel's numbers."""
     features = kernel.features(x)
     squared = squared_distances(features, features)
     correlation = kernel.falloff(squared)

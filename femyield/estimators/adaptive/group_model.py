@@ -146,7 +146,7 @@ class GroupModel:
         return found
 
     def halves(self) -> list[np.ndarray] | None:
-        """Its checks below and above a frequency, once there are solves enough for two smaller processes."""
+        """Split its checks at a frequency, once there are solves enough for two smaller processes."""
         if not self.joint or self.fit is None or self.points < SPLIT_POINTS:
             return None
         below = np.searchsorted(np.sort(self.fit.x[:, -1]), self._f[1:])
@@ -157,7 +157,7 @@ class GroupModel:
         return [self.columns[lower], self.columns[~lower]]
 
     def mean(self, x: np.ndarray, alternative: bool = False) -> np.ndarray:
-        """S, (designs, checks of this group); with `alternative`, as a fit of another kind has it."""
+        """Return S, (designs, checks of this group); with `alternative`, as a fit of another kind has it."""
         if (fit := self.fit) is None:
             return np.full((len(x), len(self.columns)), np.nan, dtype=complex)
         fit = self._selection.alternative(fit) if alternative else fit
@@ -165,7 +165,7 @@ class GroupModel:
         return fit.transform.inverse(self._transformed(fit, x, cross))[:, self._at]
 
     def _along(self, fit: Fit) -> np.ndarray:
-        """The kernel's factor for frequency, (frequencies, points)."""
+        """Return the kernel's factor for frequency, (frequencies, points)."""
         return fit.kernel.falloff(fit.kernel.frequency_distances(self._f, fit.x[:, -1]))
 
     def _transformed(self, fit: Fit, x: np.ndarray, cross: np.ndarray) -> np.ndarray:
@@ -174,7 +174,7 @@ class GroupModel:
         return fit.process.values(x, cross)
 
     def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """S and σ, each (designs, checks of this group)."""
+        """Return S and σ, each (designs, checks of this group)."""
         if self.fit is None:
             return self.mean(x), np.ones((len(x), len(self.columns)))
         fit, kernel = self.fit, self.fit.kernel
@@ -223,7 +223,7 @@ class GroupModel:
         return np.maximum(spread[:, below], spread[:, above])
 
     def covariance(self, x: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarray, float]:
-        """The posterior covariance between solves that could be made, and the variance that none can remove."""
+        """Return the posterior covariance between solves that could be made, and the variance that none can remove."""
         if self.fit is None:
             return np.eye(len(x)), 0.0
         if self.joint:

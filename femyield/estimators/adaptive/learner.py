@@ -61,7 +61,7 @@ class Learner:
                 self._settle_pool(watched[:pool], outside + max(doubtful - pool, 0))
 
     def _step(self) -> int:
-        """Solves between two updates: one batch, or more once a single solve teaches little."""
+        """Return the solves between two updates: one batch, or more once a single solve teaches little."""
         return max(self.batch_size, int(self.made * min(MOST_STEP, self.made / STEP_SOLVES)))
 
     def _settle_pool(self, designs: np.ndarray, outside: int) -> None:
@@ -83,7 +83,7 @@ class Learner:
                 return
 
     def choose(self, designs: np.ndarray, certainty: np.ndarray, deciding: np.ndarray, size: int) -> np.ndarray:
-        """The rows of the next batch among doubtful designs, each to be solved at its deciding check."""
+        """Return the rows of the next batch among doubtful designs, each to be solved at its deciding check."""
         if size > POOL // 2:
             return np.argsort(certainty, kind="stable")[:size]
         x, frequencies = self.surrogate.standard(designs), self.solves.checks.frequencies[deciding]

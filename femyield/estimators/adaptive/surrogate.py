@@ -35,7 +35,7 @@ class Surrogate:
         return (designs - self._centre) / self._scales
 
     def design(self, x: np.ndarray) -> np.ndarray:
-        """The inverse of `standard`."""
+        """Return the designs at standardised points: the inverse of `standard`."""
         return self._centre + x * self._scales
 
     def learn(self, final: bool = False) -> bool:
@@ -51,7 +51,7 @@ class Surrogate:
         return any(tuned)
 
     def mean(self, designs: np.ndarray, alternative: bool = False) -> np.ndarray:
-        """The predicted S alone, which is far cheaper than with its σ; with `alternative`, a second opinion."""
+        """Return the predicted S alone, which is far cheaper than with its σ; with `alternative`, a second opinion."""
         x = self.standard(designs)
         values = np.empty((len(x), len(self.checks)), dtype=complex)
         with one_thread():
@@ -69,7 +69,7 @@ class Surrogate:
 
 
 def _stretches(checks: Checks) -> list[np.ndarray]:
-    """The checks on one curve with bounds on the same sides, by ascending frequency, cut at wide gaps."""
+    """Return the checks on one curve with bounds on the same sides, by ascending frequency, cut at wide gaps."""
     kinds = np.column_stack([checks.curve, np.isfinite(checks.lower), np.isfinite(checks.upper)])
     kind = np.unique(kinds, axis=0, return_inverse=True)[1]
     stretches = []
@@ -84,7 +84,7 @@ def _stretches(checks: Checks) -> list[np.ndarray]:
 
 
 def _pieces(checks: Checks) -> list[np.ndarray]:
-    """A group for each check, as far as there are few; else neighbours share their transform and kernel."""
+    """Return a group for each check, as far as there are few; else neighbours share their transform and kernel."""
     stretches = _stretches(checks)
     counts = np.ones(len(stretches), dtype=int)
     sizes = np.array([len(columns) for columns in stretches])

@@ -12,13 +12,13 @@ TINY = 1e-12
 
 class Transform(Protocol):
     def forward(self, s: np.ndarray) -> np.ndarray:
-        """The quantity to model, w."""
+        """Return the quantity to model, w."""
 
     def inverse(self, w: np.ndarray) -> np.ndarray:
-        """S, or |S| where w has no phase."""
+        """Return S, or |S| where w has no phase."""
 
     def secant(self, w: np.ndarray, level: np.ndarray) -> np.ndarray:
-        """The change of |S| for each unit of w, on the shortest way from w to where |S| is `level`."""
+        """Return the change of |S| for each unit of w, on the shortest way from w to where |S| is `level`."""
 
 
 @dataclass(frozen=True)

@@ -176,7 +176,7 @@ class _Search:
         return self.space.moved(self.means(position)).draw(size, self.seed + self.steps)
 
     def sure_share(self, position: np.ndarray) -> float:
-        """The share of a design's samples that pass beyond doubt."""
+        """Return the share of a design's samples that pass beyond doubt."""
         scores = self.learner.calls(self.sample(position, FINE_SAMPLES)).scores.min(axis=1)
         return float(np.mean(scores >= self.learner.safety_factor))
 

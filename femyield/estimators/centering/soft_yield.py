@@ -30,7 +30,7 @@ class SoftYield:
         self.surrogate, self.corner, self.axes, self.start = surrogate, corner, axes, start
 
     def margins(self, positions: np.ndarray, samples: int, optimism: float = 0.0) -> np.ndarray:
-        """(positions, samples, checks), with the benefit of `optimism` times σ."""
+        """Return the margins, (positions, samples, checks), with the benefit of `optimism` times σ."""
         designs = self.corner[:samples] + np.einsum("pk,kd->pd", positions, self.axes)[:, None]
         values = self.surrogate.mean(designs.reshape(-1, designs.shape[2]))
         margins = self.surrogate.checks.margin(values).reshape(*designs.shape[:2], -1)
@@ -40,7 +40,7 @@ class SoftYield:
         return np.nan_to_num(margins)
 
     def share(self, position: np.ndarray) -> float:
-        """The predicted yield itself."""
+        """Return the predicted yield itself."""
         return float((self.margins(position[None], len(self.corner))[0] >= 0).all(axis=1).mean())
 
     def __call__(self, positions: np.ndarray, samples: int, optimism: float = 0.0) -> np.ndarray:
@@ -53,7 +53,7 @@ class SoftYield:
         return np.arcsinh(np.concatenate(odds) / LINEAR_ODDS) * LINEAR_ODDS - MOVE_COST * moved
 
     def climb(self, position: np.ndarray, samples: int, optimism: float = 0.0) -> np.ndarray:
-        """The nearest maximum."""
+        """Return the nearest maximum."""
         # In units of the tolerances, where the peak is about as wide in every direction.
         spread = np.einsum("kd,d->k", self.axes != 0, self.corner.std(axis=0))
         unit = np.clip(spread / self.axes.sum(axis=1), 0.01, 1.0)

@@ -70,7 +70,7 @@ def surveyed(
 def _swept(
     probe: Callable[..., np.ndarray | None], count: int, bands: Sequence[Specification]
 ) -> list[np.ndarray] | None:
-    """Each band's quantity, (designs that could be solved, frequencies); None if there are none."""
+    """Return each band's quantity, (designs that could be solved, frequencies); None if there are none."""
     grid = np.unique(np.concatenate([each.frequencies for each in bands]))
     rows = []
     for design in range(count):
@@ -82,7 +82,7 @@ def _swept(
 
 
 def _coarsest(fine: Specification, q: np.ndarray, least: int) -> int | None:
-    """The points of the coarsest grid that reads the sweeps as the fine one does; None if that takes a finer one."""
+    """Return the points of the coarsest grid that reads the sweeps as the fine one does; None if none does."""
     gauge, size = BandGauge(fine), q.shape[1]
     bounds = np.concatenate([np.where(np.isfinite(each.upper), each.upper, each.lower) for each in gauge.series])
     truth = np.abs(gauge.read(q))

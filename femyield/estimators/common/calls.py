@@ -15,7 +15,7 @@ from femyield.problem.estimate import DecidedBy
 
 class Predictor(Protocol):
     def predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """S at the checks and the standard deviation of its error (σ), each (designs, checks)."""
+        """Return S at the checks and the standard deviation of its error (σ), each (designs, checks)."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def chunk_size(checks: int) -> int:
 
 
 def calls_in_chunks(surrogate: Predictor, solves: Solves, designs: np.ndarray) -> Iterator[tuple[np.ndarray, Calls]]:
-    """The calls on any number of designs, in pieces that stay small, each with its rows."""
+    """Yield the calls on any number of designs, in pieces that stay small, each with its rows."""
     size = chunk_size(len(solves.checks))
     for start in range(0, len(designs), size):
         piece = designs[start : start + size]

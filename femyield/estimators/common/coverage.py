@@ -19,12 +19,12 @@ def squared_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def evenly(length: int, most: int) -> np.ndarray:
-    """At most `most` indices from first to last: a sample from a file may be sorted."""
+    """Return at most `most` indices from first to last: a sample from a file may be sorted."""
     return np.linspace(0, length - 1, min(length, most)).round().astype(int)
 
 
 def tail_rows(x: np.ndarray, size: int) -> np.ndarray:
-    """Rows of a standardised sample: the most central, then ones that together reach as many tails as they can.
+    """Return rows of a standardised sample: the most central, then ones that together reach as many tails as they can.
 
     There is a tail at each end of each parameter, and of the sum and the difference of any two. That is where a
     second way to fail tends to lie.
@@ -53,7 +53,7 @@ def tail_rows(x: np.ndarray, size: int) -> np.ndarray:
 
 
 def covering_rows(x: np.ndarray, solved: np.ndarray, size: int) -> np.ndarray:
-    """Rows of a standardised sample that, one after another, bring the whole of it closest to a solved design."""
+    """Return the rows of a standardised sample that, in turn, bring all of it closest to a solved design."""
     candidates = evenly(len(x), max(800, size))
     with one_thread():
         places, x = x[candidates], x[evenly(len(x), max(2500, size))]
@@ -76,6 +76,6 @@ def covering_rows(x: np.ndarray, solved: np.ndarray, size: int) -> np.ndarray:
 
 
 def spread_over(columns: np.ndarray, start: int, count: int) -> np.ndarray:
-    """Terms of an endless sequence that visits these checks evenly."""
+    """Return terms of an endless sequence that visits these checks evenly."""
     position = (0.5 + np.arange(start, start + count) * (np.sqrt(5) - 1) / 2) % 1
     return columns[np.minimum(position * len(columns), len(columns) - 1).astype(int)]

@@ -33,7 +33,7 @@ class Solves:
         return self._values[: len(self)]
 
     def find(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Which of these designs were asked for, their S at the checks, and whether a solve of theirs failed."""
+        """Return which of these designs were asked for, their S at the checks, and whether a solve of theirs failed."""
         slots = np.array([self._slots.get(key, -1) for key in _keys(designs)], dtype=int)
         rows = np.flatnonzero(slots >= 0)
         values = self._values[slots[rows]]

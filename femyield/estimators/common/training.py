@@ -12,10 +12,10 @@ Purpose = Literal["training", "test", "search", "confirmation", "failures"]
 
 
 def seed_for(purpose: Purpose, seed: int) -> int:
-    """A seed whose draws are independent of the sample's, and of those for any other purpose."""
+    """Return a seed whose draws are independent of the sample's, and of those for any other purpose."""
     return int(np.random.SeedSequence([seed, *purpose.encode()]).generate_state(1)[0])
 
 
 def drawn_designs(space: ParameterSpace, size: int, seed: int, purpose: Purpose) -> np.ndarray:
-    """Designs from the parameters' own distribution, as the paper trains on."""
+    """Return designs from the parameters' own distribution, as the paper trains on."""
     return space.draw(size, seed_for(purpose, seed))

@@ -49,7 +49,7 @@ def audit(solves: Solves, samples: np.ndarray, verdicts: Verdicts, count: int) -
 
 
 def summarise(verdicts: Verdicts, ratios: np.ndarray, safety_factor: float, found: Audit, scale: float = 1.0) -> Trust:
-    """`ratios` are the errors over σ of the predictions that were then solved; `scale` is how far σ was widened."""
+    """Return the evidence. `ratios` are the solved predictions' errors over σ, which was widened by `scale`."""
     ratios = np.abs(ratios)
     certainty = verdicts.certainty[np.isin(verdicts.decided_by, PREDICTED)]
     return Trust(

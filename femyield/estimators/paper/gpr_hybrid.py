@@ -72,7 +72,7 @@ class _Run:
         self._cut_short = False
 
     def _derive(self, designs: np.ndarray) -> float:
-        """The safety factor from test points: the largest ratio of true to predicted error, and at least 2."""
+        """Return the safety factor from test points: the largest ratio of true to predicted error, and at least 2."""
         predicted, sigma = self.surrogate.predict(designs)
         values = self.solves.solve(designs)
         self.surrogate.learn(designs, values)

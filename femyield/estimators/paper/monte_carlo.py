@@ -34,7 +34,7 @@ def monte_carlo(
 
 
 def _short_circuit(oracle: Oracle, designs: np.ndarray) -> tuple[np.ndarray, bool]:
-    """S at the checks as far as each design gets, and whether the budget lasted."""
+    """Return S at the checks as far as each design gets, and whether the budget lasted."""
     if oracle.cost == "sweep":
         return oracle.evaluate(designs), True
     checks = oracle.checks

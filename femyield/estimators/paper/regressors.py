@@ -74,7 +74,7 @@ class Output:
         return real + 1j * imag, np.hypot(real_sigma, imag_sigma)
 
     def learn(self, designs: np.ndarray, values: np.ndarray, tolerance: float) -> None:
-        """The greedy update: add the worst-predicted design, until the rest are within `tolerance` (ε_t)."""
+        """Add the worst-predicted design, until the rest are within `tolerance`: the greedy update, with ε_t."""
         if tolerance == 0 or len(self.values) < 2:
             self.add(designs, values)
             return

@@ -8,7 +8,7 @@ from femyield.estimators.settings import Sorting
 
 
 def order(sorting: Sorting, margin: np.ndarray, sigma: np.ndarray, safety_factor: float) -> np.ndarray:
-    """The samples' indices, most promising first. `margin` is c - |S|; it and `sigma` are (samples, checks)."""
+    """Return the samples' indices, most promising first. `margin` is c - |S|; it and `sigma` are (samples, checks)."""
     margin = np.nan_to_num(margin)
     if sorting == "egl":  # Echard, Gayton and Lemaire: the fewest σ from a limit
         return np.argsort((np.abs(margin) / sigma).min(axis=1), kind="stable")

@@ -150,7 +150,7 @@ class _Settler:
             self._judge(np.union1d(np.flatnonzero(shaky), chosen), self.safety_factor)
 
     def _negligible(self, doubtful: np.ndarray) -> bool:
-        """Whether a large sample's doubtful verdicts are fewer than its count of accepted ones scatters by.
+        """Return whether a large sample's doubtful verdicts are fewer than its count of accepted ones scatters by.
 
         Their number grows with the sample, and a solve for each would buy nothing that its interval could show.
         """

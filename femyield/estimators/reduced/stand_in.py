@@ -49,4 +49,4 @@ class StandIn:
         return np.empty((0, 0)), np.empty((0, len(self.checks)), dtype=complex)
 
     def report(self, decided: int, samples: int) -> None:
-        """The search's own samples are of no interest."""
+        """Show no progress: the search's own samples are of no interest."""

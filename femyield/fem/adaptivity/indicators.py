@@ -72,7 +72,7 @@ def cell_errors(solver: MeshSolver, mesh: Mesh, media: Media, fields: np.ndarray
     residual[equation.rows] = (1j * media.k[:, None, None] * coefficients.loads @ currents).swapaxes(0, 1)
 
     def applied(integral: Integral) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The unknowns that an integral touches, its matrix times the fields there, and its diagonal."""
+        """Return the unknowns that an integral touches, its matrix times the fields there, and its diagonal."""
         rows, matrices = richer.unknown[integral.part.functions], integral.matrices(integral.metrics(mesh))
         touched, places = np.unique(rows.ravel(), return_inverse=True)
         gather = csc_array((np.ones(rows.size), places, np.arange(rows.size + 1)))

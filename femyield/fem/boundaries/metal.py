@@ -30,7 +30,7 @@ class Metal(Boundary):
         return self.thickness is not None
 
     def admittance(self, at: Conditions, site: Site) -> np.ndarray:
-        """A layer of thickness t has Z = (γ/σ) coth γt. A strip is two such layers, back to back."""
+        """Return 1/Z, where a layer of thickness t has Z = (γ/σ) coth γt. A strip is two layers, back to back."""
         gamma, sides, thickness = self._gamma(at), 1 + site.inner, self._thickness(at, site)
         # Hammerstad and Jensen's factor, less 1.
         rough = 2 / np.pi * np.arctan(1.4 * (at.values(self.roughness).real * gamma.real) ** 2)

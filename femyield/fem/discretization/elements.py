@@ -103,7 +103,7 @@ def _candidates(
     centred = [m * corners[m] - corners[:m].sum(axis=0) for m in range(1, dimension + 1)]
 
     def product(factors: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """The product of some linear functions of λ, and its gradient."""
+        """Return the product of some linear functions of λ, and its gradient."""
         value, gradient = np.ones((len(lam), 1)), np.zeros((len(lam), 3))
         for factor in factors:
             linear = (lam @ factor)[:, None]

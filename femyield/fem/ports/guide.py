@@ -130,7 +130,7 @@ class Guide:
         return found
 
     def _uniform(self, filling: Filling) -> tuple[tuple[str, ...], np.ndarray, list[np.ndarray]]:
-        """With one material in perfect walls, the fields keep their shape, and β and Z have closed forms."""
+        """Return the modes of one material in perfect walls, whose β and Z have closed forms."""
         section, lines, count = self._section, self._lines, self._starts[-1]
         hollow, mass = self._hollow(section), section.unit_mass
         fields = [section.static(self._terminals.conductors)] if lines else []

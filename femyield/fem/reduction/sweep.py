@@ -120,7 +120,7 @@ class Projection:
         self._projected_loads = np.concatenate([self._projected_loads, loads], axis=1)
 
     def solve(self) -> np.ndarray:
-        """S at every frequency."""
+        """Return S at every frequency."""
         s, self._x = solve_projected(
             summed(self._projected, self._weights), self._projected_loads, self._jk.imag.ravel()
         )
@@ -141,14 +141,14 @@ class Projection:
         return Fields(self.basis.T @ basis, np.linalg.pinv(basis, rcond=1e-13) @ self._x, strengths)
 
     def worst(self) -> int:
-        """The frequency whose residual is largest, for the size of its load."""
+        """Return the frequency whose residual is largest, for the size of its load."""
         residuals = self._jk * self._sketched_loads @ self._currents
         for weights, sketched in zip(self._weights.T, self._sketched, strict=True):
             residuals -= weights[:, None, None] * (sketched @ self._x)
         return int(np.argmax(np.linalg.norm(residuals / self._jk, axis=(1, 2))))
 
     def residual(self, at: int) -> np.ndarray:
-        """(unknowns, ports), over jk."""
+        """Return the residual at one frequency, (unknowns, ports), over jk."""
         mixes = -self._weights[at][:, None, None] * self._x[at] / self._jk[at]
         parts = np.zeros((self._store.shape[2], 2 * self._system.ports))
         for images, mix in zip(self._store[1:, : len(self.basis)], mixes, strict=True):

@@ -32,14 +32,14 @@ def solve_checked(solver: Solver, upper: csr_array, loads: np.ndarray) -> np.nda
 
 
 def terminated(k: float | np.ndarray, loads: np.ndarray, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """S, and the field of a unit wave into each port with the others matched, from g and A⁻¹g."""
+    """Return S, and the field of a unit wave into each port with the others matched, from g and A⁻¹g."""
     unit = np.eye(loads.shape[-1])
     currents = 2 * np.linalg.inv(unit + 1j * k * (loads.swapaxes(-1, -2) @ responses))
     return unit - currents, responses @ (1j * k * currents)
 
 
 def full_solve(system: System, index: int, solver: Solver) -> tuple[np.ndarray, np.ndarray]:
-    """S and the fields, (unknowns, ports), at one of the system's frequencies."""
+    """Return S and the fields, (unknowns, ports), at one of the system's frequencies."""
     loads = system.load(index)
     responses = solve_checked(solver, system.matrix(real_if_so(system.weights[index])), loads)
     return terminated(system.k[index], loads, responses)

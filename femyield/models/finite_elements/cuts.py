@@ -80,7 +80,7 @@ def cut(designs: Designs, design: Mapping[str, float], excitation: Excitation, s
     mesh, layout, topology = placed.mesh, placed.solver.layout, placed.mesh.topology
 
     def through(dimension: int, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The cut through some cells or faces, and the one that each of its pieces lies in."""
+        """Return the cut through some cells or faces, and the one that each of its pieces lies in."""
         vertices, entities = (
             (topology.cells, topology.cell_entities) if dimension == 3 else (topology.faces, topology.face_entities)
         )

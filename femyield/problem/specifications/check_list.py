@@ -143,5 +143,5 @@ class Checks:
         return [np.searchsorted(self.grid, gauge.frequencies) for gauge in self._gauges]
 
     def _located(self) -> Iterator[tuple[Gauge, np.ndarray]]:
-        """Each specification's gauge, with its frequencies' indices into `grid`."""
+        """Return each specification's gauge, with its frequencies' indices into `grid`."""
         return zip(self._gauges, self._places, strict=True)

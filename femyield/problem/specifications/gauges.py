@@ -58,7 +58,7 @@ class Gauge(ABC):
         return np.zeros(len(q), dtype=bool)
 
     def _series(self, limit: int, frequencies: np.ndarray, sign: int = 0) -> Series:
-        """With a `sign`, only the upper or the lower bound holds."""
+        """Return one limit's bounds at some frequencies. With a `sign`, only the upper or the lower one holds."""
         lower, upper = self.specification.limits[limit].bounds((frequencies - self._start) / (self._width or 1.0))
         return Series(limit, frequencies, np.where(sign > 0, -np.inf, lower), np.where(sign < 0, np.inf, upper))
 
@@ -154,7 +154,7 @@ class BandGauge(Gauge):
         return len(self.frequencies) - 1
 
     def _sizes(self, q: np.ndarray) -> np.ndarray | float:
-        """What roughness is measured against: the limit on the magnitude, or without one each sweep's largest."""
+        """Return the scale of roughness: the limit on the magnitude, or without one each sweep's largest."""
         level = self.specification.least_level
         return level if level < np.inf else np.abs(q).max(axis=1) + 1e-100
 
@@ -165,7 +165,7 @@ class BandGauge(Gauge):
             yield known[start : start + size], Interpolant(q[known[start : start + size]])
 
     def _values(self, sweeps: Interpolant, off: np.ndarray | None) -> Iterator[np.ndarray]:
-        """The values of each series. Under a sloping mask they are referred to the frequency of their check."""
+        """Yield the values of each series. Under a sloping mask they are referred to the frequency of their check."""
         extremes = {}
         for (limit, sign), (starts, places) in self._segments.items():
             score = partial(self.badness, sweeps, limit, sign, off)

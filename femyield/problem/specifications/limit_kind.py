@@ -47,7 +47,7 @@ class Limit(ABC):
 
     @abstractmethod
     def level(self, magnitude: np.ndarray) -> np.ndarray:
-        """The inverse of `magnitude`."""
+        """Return the level that a magnitude stands for: the inverse of `magnitude`."""
 
     def value(self, q: np.ndarray, log_slope: np.ndarray) -> np.ndarray:
         """Return the value at each frequency."""

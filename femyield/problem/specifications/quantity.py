@@ -31,7 +31,7 @@ class Quantity:
 
     @classmethod
     def entry(cls, row: int, column: int) -> Quantity:
-        """One entry of S. `row` and `column` count from 0."""
+        """Return one entry of S. `row` and `column` count from 0."""
         return cls(f"S{_indices(row + 1, column + 1)}", ((row, column, 1.0),))
 
     @property

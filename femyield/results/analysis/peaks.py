@@ -47,7 +47,7 @@ def _nominal_peak(result: Result, specification: Specification) -> Peak | None:
 
 
 def _sample_peaks(result: Result, index: int) -> list[Peak | None]:
-    """The peak, if any, of some accepted samples that were solved over the band: only those can be wrongly counted."""
+    """Look for a peak in accepted samples that were solved over the band: only those can be wrongly counted."""
     checks, curves, specification = result.checks, result.estimate.curves, result.specifications[index]
     # Other specifications on the same quantity add points to the interpolation.
     same = np.flatnonzero(checks.curve == checks.curve[checks.specification == index][0])

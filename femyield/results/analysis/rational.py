@@ -37,7 +37,7 @@ class Peak:
 
 
 def hidden_peak(specification: Specification, frequencies: np.ndarray, values: np.ndarray) -> Peak | None:
-    """The worst peak of the complex `values`, solved at ascending `frequencies`, that the specification misses."""
+    """Return the worst peak that the specification misses, from complex `values` at ascending `frequencies`."""
     checked = np.array(sorted(specification.frequencies))
     if len(checked) < 2 or len(frequencies) < 2 or frequencies[0] > checked[0] or frequencies[-1] < checked[-1]:
         return None
@@ -73,7 +73,7 @@ def hidden_peak(specification: Specification, frequencies: np.ndarray, values: n
 
 
 def _survives(specification: Specification, x: np.ndarray, values: np.ndarray, at: float, peak: Peak) -> bool:
-    """Whether fits without the nearest points, one at a time, find much the same peak in the same place."""
+    """Return whether fits without the nearest points, one at a time, find much the same peak in the same place."""
     right = int(np.clip(np.searchsorted(x, at), 1, len(x) - 1))
     reach = (x[right] - x[right - 1]) / 4
     for left_out in np.argsort(np.abs(x - at))[:4]:
@@ -96,7 +96,7 @@ def _fit(x: np.ndarray, values: np.ndarray) -> AAA:
 
 
 def _dense(fit: AAA, x: np.ndarray) -> np.ndarray:
-    """Points within the range of x that resolve the fit, however sharp its poles and zeros."""
+    """Return points within the range of x that resolve the fit, however sharp its poles and zeros."""
     with np.errstate(all="ignore"):
         sharp = np.concatenate([fit.poles(), fit.roots()])
     offsets = np.array([-100, -30, -10, -3, -1, 0, 1, 3, 10, 30, 100])
@@ -110,6 +110,6 @@ def _db(values: np.ndarray) -> np.ndarray:
 
 
 def _excess(specification: Specification, values: np.ndarray) -> np.ndarray:
-    """How many dB past the limits."""
+    """Return how many dB the values lie past the limits."""
     db = _db(values)
     return np.maximum(db - to_db(specification.upper), to_db(max(specification.lower, 0.0)) - db)

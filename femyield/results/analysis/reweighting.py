@@ -37,7 +37,7 @@ class WeightedSample:
         return log_weight - np.einsum("in,in->n", shifts, self.precision[np.ix_(indices, indices)] @ shifts) / 2
 
     def tightened(self, factors: Mapping[str, float]) -> Measured | None:
-        """The yield with these standard deviations scaled down; None if too few samples resemble such designs."""
+        """Return the yield with these standard deviations scaled down; None if too few samples tell of that."""
         log_weight = self.log_weights(factors)
         if not np.isfinite(log_weight.max()):
             return None

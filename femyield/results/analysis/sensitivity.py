@@ -106,12 +106,12 @@ def obstacle(result: Result) -> str | None:
 
 
 def next_target(share: float) -> float | None:
-    """The round yield that is the next to aim for."""
+    """Return the round yield that is the next to aim for."""
     return next((target for target in _TARGETS if target > share), None)
 
 
 def ways_to(result: Result, target: float) -> tuple[Tightening, ...]:
-    """The tolerances that reach `target` alone, the mildest first; else one way with several; else nothing.
+    """Return the tolerances that reach `target` alone, the mildest first; else one way with several; else nothing.
 
     A way counts once it passes the target by its standard error, since the first to touch it is often just lucky.
     """

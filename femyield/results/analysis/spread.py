@@ -12,12 +12,12 @@ from femyield.results.record import Result
 
 
 def unbiased_rows(curves: Curves) -> np.ndarray:
-    """True for the curves of the first samples. Later ones were kept for being solved, so they lie near a limit."""
+    """Mark the curves of the first samples. Later ones were kept for being solved, so they lie near a limit."""
     return curves.samples == np.arange(len(curves.samples))
 
 
 def spread(curves: Curves, percents: Sequence[float] = (5, 50, 95)) -> np.ndarray:
-    """Percentiles of |S| at each check, (percents, checks); NaN where nothing is known."""
+    """Return percentiles of |S| at each check, (percents, checks); NaN where nothing is known."""
     magnitude = np.abs(curves.values[unbiased_rows(curves)])
     if not len(magnitude):
         return np.full((len(percents), curves.values.shape[1]), np.nan)

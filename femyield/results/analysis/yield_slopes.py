@@ -102,7 +102,7 @@ def velocities(
 
 
 def _boundary_term(depth: np.ndarray, inward: int, gradient: np.ndarray, accepted: np.ndarray, width: float) -> _Layer:
-    """From the samples' `depth` inside the bound.
+    """Return a bound's part of the derivative, from the samples' `depth` inside it.
 
     A thick layer has little noise, but blurs a yield that changes close to the bound. So the layer is halved until
     it agrees with all thinner ones (Lepski's rule).
@@ -129,7 +129,7 @@ def _boundary_term(depth: np.ndarray, inward: int, gradient: np.ndarray, accepte
 
 
 def _logistic_trend(t: np.ndarray, accepted: np.ndarray) -> tuple[np.ndarray, float, float]:
-    """A logistic curve through the verdicts: its values at t in [0, 1), its value at 0, and the variance of that."""
+    """Fit a logistic curve to the verdicts; return its values at t in [0, 1), that at 0, and its variance."""
     bins = np.minimum((t * _BINS).astype(int), _BINS - 1)
     trials, passes = np.bincount(bins, minlength=_BINS), np.bincount(bins, accepted, minlength=_BINS)
     basis = np.column_stack([np.ones(_BINS), (np.arange(_BINS) + 0.5) / _BINS])
