@@ -19,13 +19,15 @@ from femyield.report.scene import OPEN, Scene
 from femyield.report.style import INK, ORANGE, VERMILION, WIDTH, canvas, draw_lines, legend
 from femyield.support.raster import Raster
 
-RANGES_DB = 20, 40
+RANGES_DB = 26, 40
 """The least and the most that the scale spans. Between them, it reaches down to the field's lowest tenth."""
 BRIGHTEST = 99.8
 """The percentile of the field at the top of the scale: it is infinite at a sharp edge."""
 COLOURS = "inferno"
 RAISED = ("#f1f4f7", "#bfe0f5", "#5aaee0", "#1470ad", "#0a4670")
 """For cells of the starting order, and of each higher one."""
+ROOM = 0.8
+"""The field round a small open device is shown up to this share of its size away."""
 STRETCH = 10
 """A cut that is longer than so many times its height is stretched."""
 
@@ -38,7 +40,7 @@ class _Plane:
         kept = [axis for axis in range(3) if axis != cut.axis]
         self.coordinates = sorted(kept, key=scene.axes.index)
         self.order = [kept.index(axis) for axis in self.coordinates]
-        self.low, self.high = shown_box(scene)[:, self.coordinates].clip(*cut.box[:, self.order])
+        self.low, self.high = shown_box(scene, ROOM)[:, self.coordinates].clip(*cut.box[:, self.order])
         if not (self.high > self.low).all():
             self.low, self.high = cut.box[:, self.order]
 
@@ -58,11 +60,13 @@ class _Plane:
         """Draw the walls and interfaces that the plane cuts, the sheets that lie along it, and the ports."""
         scene = self._scene
         draw_lines(axes, self.cut.outline[..., self.order], color=colour, lw=0.7)
-        along = np.abs(scene.normals[:, self.cut.axis]) > 0.99
+        along = np.abs(scene.normals[:, self.cut.axis]) > 1 - 1e-9
         for index, (part, faces) in enumerate(zip(scene.parts, scene.members, strict=True)):
             if part.kind == "port":
-                lines = scene.rim(faces)[..., self.coordinates]
-                draw_lines(axes, lines, color=VERMILION, lw=2.2, clip_on=not self._frames(lines), zorder=4)
+                rim = scene.rim(faces)
+                heights, lines = rim[..., self.cut.axis] - self.cut.position, rim[..., self.coordinates]
+                width = 2.2 if heights.min() * heights.max() < 1e-12 * scene.size**2 else 0.7  # thin, if off the plane
+                draw_lines(axes, lines, color=VERMILION, lw=width, clip_on=not self._frames(lines), zorder=4)
             elif part.kind == "boundary" and part.detail not in ("pmc", *OPEN) and not scene.encloses(index):
                 draw_lines(axes, scene.rim(faces & along)[..., self.coordinates], color=colour, lw=0.7)
 
@@ -83,7 +87,7 @@ def field_figure(cut: Cut, scene: Scene, title: str, unit: str | None) -> Figure
     scale = ScalarMappable(LogNorm(10 ** ((top - span) / 20), 10 ** (top / 20)), COLOURS)
     bar = figure.colorbar(scale, ax=axes, location="bottom", aspect=40, fraction=0.1, pad=0.02)
     bar.ax.xaxis.set(
-        major_locator=LogLocator(subs=(1, 3) if span > 28 else (1, 2, 5)), major_formatter=EngFormatter("V/m")
+        major_locator=LogLocator(subs=(1, 3) if span > 30 else (1, 2, 5)), major_formatter=EngFormatter("V/m")
     )
     bar.ax.xaxis.set_minor_formatter(NullFormatter())
     bar.ax.tick_params(labelsize=8.5)

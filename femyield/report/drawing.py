@@ -15,8 +15,8 @@ from femyield.report.style import BLUE, GREY, INK, VERMILION, WIDTH, canvas, dra
 
 MOST_IN_LEGEND = 12
 EDGE = "#39434f"
-ROOM = 0.6
-"""An open device that its air would dwarf is shown with this share of its size round it."""
+DWARFED = 3
+"""A device is dwarfed by open space of so many times its size."""
 
 
 def device_figure(scene: Scene, length_unit: str | None) -> Figure:
@@ -51,11 +51,12 @@ def draw_device(axes: Axes, scene: Scene, length_unit: str | None, mesh: np.ndar
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
 
 
-def shown_box(scene: Scene) -> np.ndarray:
-    """Return the device's box, without such open space as would dwarf it."""
-    room = ROOM * np.ptp(scene.subject, axis=0).max()
-    cropped = (scene.subject + np.array([[-room], [room]])).clip(*scene.box)
-    return cropped if np.ptp(cropped, axis=0).max() < 0.75 * np.ptp(scene.box, axis=0).max() else scene.box
+def shown_box(scene: Scene, room: float = 0.1) -> np.ndarray:
+    """Return the bounding box, unless open space would dwarf the device: then so much of its size is left round it."""
+    size = np.ptp(scene.subject, axis=0).max()
+    if np.ptp(scene.box, axis=0).max() < DWARFED * size:
+        return scene.box
+    return (scene.subject + size * np.array([[-room], [room]])).clip(*scene.box)
 
 
 def frame(scene: Scene, margin: float = 0.075) -> np.ndarray:

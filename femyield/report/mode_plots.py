@@ -25,7 +25,7 @@ def draw_mode(axes: Axes, mode: ModePattern, length_unit: str | None) -> None:
     across, up = (raster.picture(raster.interpolate(mode.field[..., component])) for component in (0, 1))
     strength = np.hypot(across, up) / np.nanpercentile(np.hypot(across, up), 98)
     stretch = max(1.0, (high - low)[0] / (high - low)[1] / FLATTEST)
-    image = colormaps["YlOrRd"].with_extremes(bad=STEEL)(0.8 * strength.clip(max=1), bytes=True)
+    image = colormaps["YlOrRd"].with_extremes(bad=STEEL)(0.62 * strength.clip(max=1), bytes=True)
     axes.imshow(image, extent=(low[0], high[0], low[1], high[1]), origin="lower", aspect=stretch)
 
     sides = (high - low) * [1, stretch]
@@ -46,7 +46,8 @@ def draw_mode(axes: Axes, mode: ModePattern, length_unit: str | None) -> None:
     )
     draw_lines(axes, mode.metal, color=INK, lw=1.8)
     unit = f" ({length_unit})" if length_unit else ""
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=mode.axes[0] + unit, ylabel=mode.axes[1] + unit)
+    x_limits, y_limits = np.column_stack([low, high]) + 0.02 * np.outer(high - low, [-1, 1])  # room for a wall's line
+    axes.set(xlim=x_limits, ylim=y_limits, xlabel=mode.axes[0] + unit, ylabel=mode.axes[1] + unit)
     axes.set_title(f"Port {mode.number}, {short(mode.name, 12)}: {mode.kind}, {mode.ohms:.4g} Ω", size=9.5)
     axes.locator_params(nbins=5)
     axes.grid(False)

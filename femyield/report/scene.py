@@ -79,7 +79,7 @@ class Scene:
     @cached_property
     def axes(self) -> tuple[int, int, int]:
         """The coordinates that run across the picture, away and up. Ports lie left and right, and layers lie flat."""
-        extent = np.ptp(self.box, axis=0)
+        extent = np.ptp(self.subject, axis=0) + 1e-6 * self.size
         centres = [_box(part.triangles).mean(axis=0) for part in self.parts if part.kind == "port"]
         apart = np.ptp(centres, axis=0) / extent if centres else np.zeros(3)
         layers = self.areas[~self.outer] @ np.abs(self.normals[~self.outer]) ** 8 * (apart < 0.5)

@@ -75,7 +75,7 @@ def test_the_cut_is_drawn_in_its_place_and_on_its_scale(full):
     drawn = figures(full)
     (axes, bar), (mesh,) = drawn["field"].axes, drawn["mesh"].axes
     assert (axes.get_xlabel(), axes.get_ylabel(), axes.images[0].get_extent()) == ("x", "y", [0, 20, 0, 10])
-    assert bar.get_xlim() == pytest.approx((100, 1000), rel=0.04)  # 40 to 60 dB over 1 V/m
+    assert bar.get_xlim() == pytest.approx((50, 1000), rel=0.04)  # 34 to 60 dB over 1 V/m
     assert (np.diff(axes.images[0].get_array()[0, :, :3].astype(int).sum(axis=1))[8:] < 0).all()  # darker along x
     cells = mesh.images[0].get_array() / 255
     np.testing.assert_allclose([cells[0, -1], cells[-1, 0]], [to_rgb(RAISED[0]), to_rgb(RAISED[2])])
