@@ -12,8 +12,8 @@ from femyield.support.errors import InputError
 
 def save_study_picture(study: Study, model: FemModel, path: str | os.PathLike[str]) -> None:
     """Draw the device and its modes at the highest frequency. A port with no mode is for `prepare` to refuse."""
+    from femyield.report.check_sheet import check_sheet
     from femyield.report.saving import save_picture  # late: Matplotlib takes half a second
-    from femyield.report.sheet import check_sheet
 
     frequency, solver = float(model.frequencies[-1]), model.solver
     try:

@@ -15,7 +15,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 from femyield.problem.pictures import Cut
 from femyield.report.cutaway import STEEL
 from femyield.report.drawing import shown_box
-from femyield.report.scene import OPEN, Scene
+from femyield.report.scene import Scene, wall_of
 from femyield.report.style import INK, ORANGE, VERMILION, WIDTH, canvas, draw_lines, legend
 from femyield.support.raster import Raster
 
@@ -67,7 +67,7 @@ class _Plane:
                 heights, lines = rim[..., self.cut.axis] - self.cut.position, rim[..., self.coordinates]
                 width = 2.2 if heights.min() * heights.max() < 1e-12 * scene.size**2 else 0.7  # thin, if off the plane
                 draw_lines(axes, lines, color=VERMILION, lw=width, clip_on=not self._frames(lines), zorder=4)
-            elif part.kind == "boundary" and part.detail not in ("pmc", *OPEN) and not scene.encloses(index):
+            elif part.kind == "boundary" and not wall_of(part).outer_only and not scene.encloses(index):
                 draw_lines(axes, scene.rim(faces & along)[..., self.coordinates], color=colour, lw=0.7)
 
     def _frames(self, points: np.ndarray) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from scipy.ndimage import maximum_filter
 
-from femyield.report.scene import OPEN, VACUUM, Scene
+from femyield.report.scene import VACUUM, Scene, wall_of
 from femyield.report.style import BLUE, GREEN, PURPLE, SKY, VERMILION, YELLOW
 from femyield.support.raster import Raster
 
@@ -35,7 +35,7 @@ def looks(scene: Scene) -> list[Look]:
     """Return how each part is drawn. What fills or encloses the device must not hide it."""
     dielectrics, metals, found = cycle(DIELECTRICS), cycle(METALS), []
     for index, part in enumerate(scene.parts):
-        around = scene.encloses(index)
+        around, wall = scene.encloses(index), wall_of(part)
         if part.kind == "port":
             look = Look(
                 VERMILION, False, 0.8 if scene.areas[scene.members[index]].sum() < 0.002 * scene.size**2 else 0.22
@@ -43,11 +43,11 @@ def looks(scene: Scene) -> list[Look]:
         elif part.kind == "volume":
             clear = part.detail == VACUUM
             look = Look("white", False, 0) if clear else Look(next(dielectrics), False, 0.1 if around else 0.4)
-        elif part.detail in OPEN:
+        elif wall.radiating:
             look = Look("white", False, 0)
-        elif part.detail == "pmc":
+        elif wall.outer_only:
             look = Look(MAGNETIC_WALL, True, 0.2)
-        elif part.detail in ("lumped", "impedance") and not around:
+        elif wall.has_admittance and not wall.metal and not around:
             look = Look(PART, True, 0.85)
         else:
             look = Look(STEEL, True, 0) if around else Look(next(metals), True, 0.75)

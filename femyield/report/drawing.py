@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from femyield.report.cutaway import STEEL, Cutaway, Look, looks
-from femyield.report.scene import OPEN, Scene, corners_of
+from femyield.report.scene import Scene, corners_of, wall_of
 from femyield.report.style import BLUE, GREY, INK, VERMILION, WIDTH, canvas, draw_lines, legend, short
 
 MOST_IN_LEGEND = 12
@@ -70,7 +70,7 @@ def _entries(scene: Scene, styles: list[Look]) -> list[tuple[Artist, str]]:
     entries: list[tuple[Artist, str]] = []
     for part, look in zip(scene.parts, styles, strict=True):
         label = f"{short(part.name, 16)} ({short(part.detail, 18)})"
-        if part.kind == "boundary" and part.detail in OPEN:
+        if wall_of(part).radiating:
             entries.append((Line2D([], [], color=BLUE, lw=0.8, alpha=0.5), label))
         elif part.kind != "port":
             entries.append((Patch(fc=(look.colour, 1 if look.solid else look.veil), ec=EDGE, lw=0.6), label))

@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from femyield.fem.boundaries.boundary import Boundary
+from femyield.fem.boundaries.boundary_kinds import BOUNDARIES
 from femyield.problem.device import Part
 
 AZIMUTH = np.radians(30)
@@ -16,8 +18,12 @@ ELEVATIONS = np.radians([32, 44])
 FLAT = 0.2
 """A flat device's height over its depth."""
 CREASE = np.cos(np.radians(35))
-OPEN = ("open", "absorbing")
 VACUUM = "εr 1"
+
+
+def wall_of(part: Part) -> type[Boundary]:
+    """Return a boundary's kind, whose flags say how to draw it. Any other part gets the base, which has none set."""
+    return BOUNDARIES.get(part.detail, Boundary) if part.kind == "boundary" else Boundary
 
 
 class Scene:
@@ -40,7 +46,7 @@ class Scene:
 
         self.outer = self.members[[part.kind == "volume" for part in parts]].sum(axis=0) == 1
         self.named = self.members[[part.kind != "volume" for part in parts]].any(axis=0)
-        self.open = self.members[[part.kind == "boundary" and part.detail in OPEN for part in parts]].any(axis=0)
+        self.open = self.members[[wall_of(part).radiating for part in parts]].any(axis=0)
         triangles = self.points[self.faces]
         normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
         self.areas = np.linalg.norm(normals, axis=1) / 2
