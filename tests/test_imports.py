@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -11,6 +12,10 @@ from pathlib import Path
 import pytest
 
 import femyield
+from femyield.estimators.method_table import METHODS
+from femyield.fem.boundaries.boundary_kinds import BOUNDARIES
+from femyield.fem.ports.port_kinds import PORTS
+from femyield.study.spec_table import LIMIT_KEYS
 
 PACKAGE = Path(femyield.__file__).parent
 LAYERS = [
@@ -73,9 +78,9 @@ def test_no_imports_run_in_a_circle():
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
 
 
-def test_no_two_files_share_a_name():
-    names = Counter(file.name for file in PACKAGE.rglob("*.py"))
-    assert [name for name, count in names.items() if count > 1] == ["__init__.py"]
+def test_no_two_files_share_a_name_or_differ_by_a_plural():
+    names = Counter(re.sub("(ies|y|s)$", "", file.stem) for file in PACKAGE.rglob("*.py"))
+    assert [name for name, count in names.items() if count > 1] == ["__init__"]
 
 
 @pytest.mark.parametrize("part", ["fem", "geometry"])
@@ -110,3 +115,19 @@ def test_every_public_name_is_there_and_documented(name):
     if inspect.isfunction(value):
         assert "Examples\n" in value.__doc__
         assert [each for each in inspect.signature(value).parameters if each not in value.__doc__] == []
+
+
+def test_no_code_tests_for_a_kind_by_its_name():
+    kinds = {*BOUNDARIES, *PORTS, *METHODS, *LIMIT_KEYS}
+    for file, tree in sources(""):
+        for test in (node for node in ast.walk(tree) if isinstance(node, ast.Compare | ast.MatchValue)):
+            assert not kinds & {node.value for node in ast.walk(test) if isinstance(node, ast.Constant)}, file
+        for listed in (node for node in ast.walk(tree) if isinstance(node, ast.Tuple | ast.Set | ast.List)):
+            words = [getattr(each, "value", None) for each in listed.elts]
+            assert len(words) < 2 or not {*BOUNDARIES, *PORTS, *METHODS} >= set(words), file
+
+
+def test_the_architecture_page_names_files_that_exist():
+    root = PACKAGE.parent
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", (root / "docs" / "architecture.md").read_text(encoding="utf-8"))
+    assert [name for name in named if not ((root / name).exists() or any(PACKAGE.rglob(name.rstrip("/"))))] == []
