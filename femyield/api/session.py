@@ -80,7 +80,9 @@ def open_session(
             model = study.model()
             if meshed := model if isinstance(model, Meshed) else None:
                 display.stage("meshing")
-                meshed.prepare()
+                from femyield.models.finite_elements.piecewise import prepared  # late: it loads the solver
+
+                model = meshed = prepared(meshed)
         for warning in (*study.warnings, *(meshed.tolerance_warnings if meshed else ())):
             display.say(f"warning: {warning}")
         if not present:
@@ -132,7 +134,7 @@ class Session:
         except UnavailableError as reason:
             self._mesh_notes = (f"The mesh's error is not known, and may be large: at the nominal design {reason}.",)
             return False
-        self._dispatcher = self._starting.of(self._mesh.convergence.model)
+        self._dispatcher = self._starting.of(self._mesh.model)
         return True
 
     def oracle(
@@ -193,9 +195,9 @@ class Session:
 
     def _refined_for(self, draft: Result) -> bool:
         """Refine once more if the mesh leaves this yield too wide a range, and say if that was done."""
-        if self._mesh is None or draft.mesh_excess <= 1 or not self._mesh.convergence.refine(2 * draft.mesh_excess):
+        if self._mesh is None or draft.mesh_excess <= 1 or not self._mesh.refine(2 * draft.mesh_excess):
             return False
-        self._dispatcher = self._starting.of(self._mesh.convergence.model)
+        self._dispatcher = self._starting.of(self._mesh.model)
         return True
 
     def draft(self, study: Study, samples: np.ndarray, outcome: Estimate, oracle: Evaluator, sampling: str) -> Result:

@@ -71,7 +71,7 @@ def generate(gmsh: Any, sizes: Sizes, conducting: Callable[[Mesh], np.ndarray]) 
     rounded = round_sizes(gmsh, sizes, size)
     set_sizes(gmsh, replace(sizes, largest=max(sizes.largest, size / 12), regions={}), rounded, {}, 1.0)
     draft, number = _draft(gmsh, sizes)
-    curves = curve_sizes(gmsh, draft, number, conducting(draft), sizes.largest)
+    curves = curve_sizes(gmsh, draft, number, conducting(draft), sizes)
     sizes.guard(_cubes(draft, sizes))
     set_sizes(gmsh, sizes, rounded, curves, 1 / sizes.refine)
 

@@ -15,18 +15,46 @@ import numpy as np
 
 from femyield.geometry.curving import EDGE_POINTS, edge_bulge, edge_points, face_bulge, face_points
 from femyield.geometry.follower import Follower
+from femyield.geometry.ledges import Ledges
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.projection import project
 from femyield.geometry.reading import elements, groups
 
-SQUEEZE = 0.05
-"""The least share of its volume that a cell may keep, beyond what the whole mesh shrinks."""
-STRETCH = 2.5
-"""All but a few edges may grow by this factor at most."""
+
+@dataclass(frozen=True)
+class Strain:
+    """How far a mesh may be morphed."""
+
+    squeeze: float
+    """The least share of its volume that a cell may keep, beyond what the whole mesh shrinks."""
+    stretch: float
+    """All but a few edges may grow by this factor at most."""
+
+
+ORDINARY = Strain(0.05, 2.5)
+VANISHING = Strain(1e-5, 5)
+"""For a mesh beside a change of topology, where a ledge shrinks to nothing, and its effect on S with it."""
 
 
 class MorphError(Exception):
     """The mesh cannot follow. The message completes "The geometry was meshed again because …"."""
+
+
+class Skeleton:
+    """How the points, curves and faces of the geometry that gmsh holds connect, and which way its curves run."""
+
+    def __init__(self, gmsh: Any) -> None:
+        model, self._signature = gmsh.model, _signature(gmsh)
+        ends = [
+            model.getValue(1, tag, np.ravel(model.getParametrizationBounds(1, tag))) for _, tag in model.getEntities(1)
+        ]
+        self._chords = np.diff(np.reshape(ends, (-1, 2, 3)), axis=1)[:, 0]
+
+    def fits(self, other: Skeleton) -> bool:
+        """Return whether one mesh could serve both. A curve that has passed through zero length runs backwards."""
+        if self._signature != other._signature:
+            return False
+        return bool((self._chords * other._chords).sum(axis=1).min() > -1e-20 * (self._chords**2).sum())
 
 
 @dataclass(frozen=True)
@@ -55,10 +83,11 @@ class Surface:
 class Morphing:
     """A mesh, with each node's place on the geometry that gmsh holds when this is made.
 
-    The surfaces named in `held` do not slide, so a port whose outline stays keeps its triangles, and its modes.
+    The surfaces named in `held` do not slide, so a port whose outline stays keeps its triangles, and its modes. With
+    `ledges`, the thin cells at a narrow ledge are curved alike on both sides.
     """
 
-    def __init__(self, gmsh: Any, mesh: Mesh, number: np.ndarray, held: Sequence[str]) -> None:
+    def __init__(self, gmsh: Any, mesh: Mesh, number: np.ndarray, held: Sequence[str], ledges: bool = False) -> None:
         self.signature = _signature(gmsh)
         topology = mesh.topology
         edge_of = np.full(len(number), -1)  # by the tag of the node in its middle
@@ -115,6 +144,8 @@ class Morphing:
         self.slider = Follower(mesh.points, topology.cells, np.concatenate(free)) if self.sliding else None
         self.mesh = mesh
         curved = mesh.moved(mesh.points, self._on_surfaces(gmsh.model)[1])
+        self.ledges = Ledges(curved, [(s.edges, s.faces, s.plane) for s in self.surfaces]) if ledges else None
+        curved = mesh.moved(mesh.points, self._across_ledges(curved.bulge))
         self.slack = _slack(curved)
         self.mesh = mesh.moved(mesh.points, curved.bulge * self.slack)
 
@@ -133,7 +164,10 @@ class Morphing:
                 shift[surface.vertices] = start + (shift[surface.vertices] - start) @ along.T @ along
         for volume in self.volumes:
             volume.follow(shift)
-        return mesh.moved(mesh.points + shift, bulge * self.slack)
+        return mesh.moved(mesh.points + shift, self._across_ledges(bulge) * self.slack)
+
+    def _across_ledges(self, bulge: np.ndarray) -> np.ndarray:
+        return self.ledges.copied(bulge) if self.ledges else bulge
 
     def _on_surfaces(self, model: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return the points, with those on corners, curves and surfaces in their new places, and the new bulge."""
@@ -165,12 +199,12 @@ class Morphing:
         return points, bulge
 
 
-def require_sound(moved: Mesh, nominal: Mesh) -> None:
+def require_sound(moved: Mesh, nominal: Mesh, strain: Strain = ORDINARY) -> None:
     """Raise `MorphError` if a morphed mesh is too distorted to be accurate."""
     ratio = moved.determinants() / nominal.determinants()
-    if not ratio.min() > max(SQUEEZE * min(float(np.median(ratio)), 1), 0) or moved.distortion().min() <= 0:
+    if not ratio.min() > max(strain.squeeze * min(float(np.median(ratio)), 1), 0) or moved.distortion().min() <= 0:
         raise MorphError("a cell of the moved mesh collapsed or turned inside out")
-    if (_lengths(moved) > STRETCH * _lengths(nominal)).mean() > 0.01:
+    if (_lengths(moved) > strain.stretch * _lengths(nominal)).mean() > 0.01:
         raise MorphError("the moved mesh was stretched too far to be accurate")
 
 

@@ -40,6 +40,8 @@ class Sizes:
     """Divides every size."""
     guard: Callable[[float], None]
     """Raises if a mesh would be too large whose volume is so many cubes of the cell size."""
+    long_at_ledges: bool = False
+    """Whether the cells at a narrow ledge stay long, so that they can follow it to no width at all."""
 
 
 def set_sizes(
@@ -125,9 +127,9 @@ def round_sizes(gmsh: Any, sizes: Sizes, diagonal: float) -> dict[tuple[int, int
     return found
 
 
-def curve_sizes(gmsh: Any, mesh: Mesh, number: np.ndarray, conducting: np.ndarray, largest: float) -> dict[int, float]:
+def curve_sizes(gmsh: Any, mesh: Mesh, number: np.ndarray, conducting: np.ndarray, sizes: Sizes) -> dict[int, float]:
     """Return the cell size along each singular curve, from a draft mesh and its faces of metal."""
-    topology, singular = mesh.topology, singular_edges(mesh, conducting)
+    topology, singular, largest = mesh.topology, singular_edges(mesh, conducting), sizes.largest
     parts = {
         (dimension, tag): number[elements(gmsh, dimension, tag)[:, : dimension + 1]]
         for dimension, tag in gmsh.model.getEntities(1) + gmsh.model.getEntities(2)
@@ -157,16 +159,19 @@ def curve_sizes(gmsh: Any, mesh: Mesh, number: np.ndarray, conducting: np.ndarra
     # Two faces of metal meet at the edge of a solid, and only one ends at the edge of a sheet.
     faces_at = np.bincount(topology.face_edges[conducting].ravel(), minlength=len(topology.edges))
     solid = [tag for tag in tags if faces_at[topology.find_edges(parts[1, tag][0])] > 1]
-    for tag, (thickness, twin) in _twins(gmsh, {tag: mesh.points[parts[1, tag]] for tag in solid}).items():
+    walls = topology.edges_of(conducting)
+    on_metal = [tag for (dim, tag), rows in parts.items() if dim == 1 and walls[topology.find_edges(rows[0])]]
+    others = {tag: mesh.points[parts[1, tag]] for tag in (on_metal if sizes.long_at_ledges else solid)}
+    for tag, (thickness, twin) in _twins(gmsh, solid, others).items():
         if thickness < THIN * (gap := min(clearance(tag, [tag, twin]), clearance(twin, [tag, twin]))):
             gaps[tag] = gap
     return {tag: min(max(EDGE_SIZE * gap, floor), largest / 2) for tag, gap in gaps.items()}
 
 
-def _twins(gmsh: Any, segments: Mapping[int, np.ndarray]) -> dict[int, tuple[float, int]]:
-    """Return for each curve the nearest of the others that runs along the far side of a face, after its distance."""
+def _twins(gmsh: Any, tags: list[int], segments: Mapping[int, np.ndarray]) -> dict[int, tuple[float, int]]:
+    """Return for each curve the nearest of `segments` that runs along the far side of a face, after its distance."""
     model, found = gmsh.model, {}
-    for tag in segments:
+    for tag in tags:
         ends = set(model.getAdjacencies(1, tag)[1])
         beside = {int(other) for face in model.getAdjacencies(1, tag)[0] for other in model.getAdjacencies(2, face)[1]}
         samples = _along(gmsh, tag, SAMPLES)

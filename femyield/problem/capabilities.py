@@ -12,6 +12,7 @@ import numpy as np
 from femyield.problem.device import Part
 from femyield.problem.model import Model, Oracle, Solution
 from femyield.problem.pictures import Cut, Excitation
+from femyield.problem.parameters import ParameterSpace
 
 
 class UnavailableError(Exception):
@@ -94,6 +95,14 @@ class Meshed(Model):
     @abstractmethod
     def finer(self, shares: np.ndarray, left: float) -> Self:
         """Refine all cells but those with the share `left` of the harm. Raises `UnavailableError` at a limit."""
+
+    def pieces(self, space: ParameterSpace) -> list[tuple[Meshed, ParameterSpace]]:
+        """Return a model for each of its meshes, with the tolerances about a design that is typical of that mesh."""
+        return [(self, space)]
+
+    def joined(self, pieces: Sequence[Meshed]) -> Meshed:
+        """Return this model with refinements of its `pieces` in their place."""
+        return pieces[0]
 
 
 @runtime_checkable

@@ -13,7 +13,7 @@ from femyield.fem.reduction.polynomial import Polynomial, interpolate
 from femyield.fem.system import Coefficients, Equation
 from femyield.geometry.curving import NODES
 from femyield.geometry.mesh import Mesh
-from femyield.geometry.morphing import SQUEEZE, MorphError
+from femyield.geometry.morphing import ORDINARY, MorphError
 from femyield.support.errors import InputError
 from femyield.support.parallel import in_parallel
 
@@ -45,8 +45,9 @@ class Family:
         designs: np.ndarray,
         mesh_at: Callable[[np.ndarray], Mesh],
         coefficients_at: Callable[[np.ndarray, Mesh], Coefficients],
+        squeeze: float = ORDINARY.squeeze,
     ) -> None:
-        self.equation, self.nominal = equation, nominal
+        self.equation, self.nominal, self._squeeze = equation, nominal, squeeze
         vertices = nominal.topology.vertices
         self._live = np.flatnonzero(np.append(np.ones(vertices), np.repeat(nominal.bent[: len(nominal.bulge)], NODES)))
         """The rows of `Mesh.nodes` that can move."""
@@ -79,10 +80,8 @@ class Family:
 
         self._some = some = designs[:MOST_DESIGNS]
         self._determinants = nominal.determinants()
-        ratios = np.min(
-            [self._mesh(design).determinants() / self._determinants for design in some[:WATCHED_CELLS]], axis=0
-        )
-        self._watched = np.argsort(ratios)[:WATCHED_CELLS]
+        ratios = np.array([self._mesh(design).determinants() / self._determinants for design in some[:WATCHED_CELLS]])
+        self._watched = np.union1d(np.argsort(ratios.min(axis=0))[:WATCHED_CELLS], ratios.argmin(axis=1))
         self._corners = self._at(nominal.topology.cells[self._watched])
 
     def find_directions(self, fields: np.ndarray) -> None:
@@ -117,7 +116,7 @@ class Family:
         corners = self._corners(designs)
         return (np.linalg.det(corners[:, :, 1:] - corners[:, :, :1]) / self._determinants[self._watched]).min(
             axis=1
-        ) > SQUEEZE
+        ) > self._squeeze
 
     def _at(self, rows: np.ndarray) -> Polynomial:
         """Return the polynomial of some rows of `Mesh.nodes`."""

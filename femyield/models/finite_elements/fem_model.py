@@ -99,6 +99,10 @@ class FemModel(Meshed):
             held = self._designs = Designs(self.meshes, self.settings, self.wavelengths, refinement)
         return held
 
+    def release(self) -> None:
+        """Free the matrices."""
+        self._designs = None
+
     @property
     def designs(self) -> Designs:
         return self.designs_on(self.refinement)

@@ -19,7 +19,16 @@ from femyield.geometry.gmsh_access import gmsh_model
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.mesh_files import from_file
 from femyield.geometry.meshing import generate
-from femyield.geometry.morphing import MorphError, Morphing, outline, require_sound
+from femyield.geometry.morphing import (
+    ORDINARY,
+    VANISHING,
+    MorphError,
+    Morphing,
+    Skeleton,
+    Strain,
+    outline,
+    require_sound,
+)
 from femyield.geometry.reading import groups
 from femyield.geometry.sizing import Sizes
 from femyield.models.finite_elements.mesh_warnings import coarse_materials, contact_warnings, refuse_severing_gap
@@ -33,6 +42,8 @@ UNKNOWNS_PER_CUBE = {1: 5, 2: 28, 3: 85, 4: 190}
 MOST_WAVELENGTHS = 200
 WELD = 3
 """The tolerance that closes a hairline, over its width."""
+PART_WAY = 0.05
+"""The share of the way to a design beyond a change of topology from which the nodes' motion is continued."""
 
 
 class Meshes:
@@ -49,7 +60,9 @@ class Meshes:
         nominal: Mapping[str, float],
         wavelengths: Mapping[str, float],
         media: Media,
+        strain: Strain = ORDINARY,
     ) -> None:
+        self.strain = strain
         self.source, self._settings, self._wavelengths, self._media = source, settings, wavelengths, media
         self._nominal = self.shaping(nominal)
         self._morphing: Morphing | None = None
@@ -130,15 +143,36 @@ class Meshes:
         shaping = self.shaping(parameters)
         if self._morphing is None or shaping == self._nominal:
             return self.nominal
+        try:
+            moved = self._moved(self._morphing, shaping)
+        except MorphError:
+            if checked or self.strain != VANISHING:
+                raise
+            moved = self._continued(self._morphing, shaping)
+        if checked:
+            require_sound(moved, self.drawn, self.strain)
+        return self._completed(moved)
+
+    def _moved(self, morphing: Morphing, shaping: Mapping[str, float]) -> Mesh:
         with gmsh_model() as gmsh:
             warned = [text for text in self.source.build(gmsh, shaping) if text not in self._warned]
             try:
-                moved = self._morphing.morph(gmsh)
+                return morphing.morph(gmsh)
             except MorphError as reason:
                 raise MorphError(f"{reason} (gmsh warns: {warned[0]})" if warned else str(reason)) from None
-        if checked:
-            require_sound(moved, self.drawn)
-        return self._completed(moved)
+
+    def _continued(self, morphing: Morphing, shaping: Mapping[str, float]) -> Mesh:
+        """Let the nodes go straight on through a change of topology, for an interpolation whose box reaches past it."""
+        own, start = self.drawn, self._nominal
+        near = self._moved(morphing, {name: start[name] + PART_WAY * (shaping[name] - start[name]) for name in start})
+        return own.moved(
+            own.points + (near.points - own.points) / PART_WAY, own.bulge + (near.bulge - own.bulge) / PART_WAY
+        )
+
+    def skeleton(self, parameters: Mapping[str, float]) -> Skeleton:
+        with gmsh_model() as gmsh:
+            self.source.build(gmsh, self.shaping(parameters))
+            return Skeleton(gmsh)
 
     def anew(self, parameters: Mapping[str, float]) -> Mesh:
         with gmsh_model() as gmsh:
@@ -174,7 +208,7 @@ class Meshes:
         if self._coarse(mesh):  # by the script's own layers, which gmsh can drop from OpenCASCADE's shapes only
             gmsh.model.mesh.removeConstraints([entity for entity in gmsh.model.getEntities() if entity[0] > 0])
             mesh, number = generate(gmsh, self._sizes(gmsh), self._conducting)
-        return Morphing(gmsh, mesh, number, [port.name for port in self._settings.ports])
+        return Morphing(gmsh, mesh, number, [port.name for port in self._settings.ports], self.strain == VANISHING)
 
     def _conducting(self, draft: Mesh) -> np.ndarray:
         refuse_severing_gap(draft, self._settings)
@@ -206,7 +240,7 @@ class Meshes:
                     cause = f"the geometry has no physical group '{name}': {suggestion(name, known)}"
                     raise InputError(cause, f"model.mesh_size.{name}")
                 regions[name] = min(value, regions.get(name, largest))
-        return Sizes(largest, regions, settings.refine, self._check_cubes)
+        return Sizes(largest, regions, settings.refine, self._check_cubes, self.strain == VANISHING)
 
     def _check_size(self, size: float) -> None:
         if (count := size / max(self._wavelengths.values())) > MOST_WAVELENGTHS:

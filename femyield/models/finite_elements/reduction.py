@@ -43,7 +43,9 @@ class FemReduction:
             return designs.morphed(space.design(design), checked=False)
 
         try:
-            self._family = Family(solver.equation, designs.nominal, sample, mesh_at, coefficients)
+            self._family = Family(
+                solver.equation, designs.nominal, sample, mesh_at, coefficients, designs.meshes.strain.squeeze
+            )
         except NotSmoothError as reason:
             raise UnavailableError(str(reason)) from None
         designs.interpolated = self._family.mesh_in_box
