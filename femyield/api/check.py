@@ -15,6 +15,7 @@ from femyield.geometry.morphing import MorphError
 from femyield.models.finite_elements import description
 from femyield.models.finite_elements.description import PortMode, Region
 from femyield.models.finite_elements.fem_model import FemModel
+from femyield.models.finite_elements.piecewise import PiecewiseModel, prepared
 from femyield.study.loading import load_study
 from femyield.study.study import Study
 from femyield.support.errors import InputError
@@ -83,12 +84,13 @@ def check(
         display.stage("meshing")
         if picture is not None:  # first, as it may show why the rest fails
             save_study_picture(study, model, picture)
-        model.prepare()
+        in_run = prepared(model)
         display.stage("morphing to the ends of the tolerances")
         extremes = dict(_extremes(study)) if model.source.parametric else {}
         troubles: dict[str | None, list[str]] = {}
         for label, design in extremes.items():
-            troubles.setdefault(_trouble(model, design), []).append(label)
+            owner = in_run.owner(design) if isinstance(in_run, PiecewiseModel) else model
+            troubles.setdefault(_trouble(owner, design), []).append(label)
         solver, band = model.solver, np.unique(model.frequencies[[0, -1]])
         regions = tuple(description.regions(solver))
         unused = [
@@ -107,7 +109,7 @@ def check(
             extremes=len(extremes),
             warnings=(
                 *study.warnings,
-                *model.tolerance_warnings,
+                *in_run.tolerance_warnings,
                 *model.warnings,
                 *unused,
                 *(f"At {', at '.join(at)}: {what}." for what, at in troubles.items() if what),

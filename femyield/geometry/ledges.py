@@ -1,25 +1,52 @@
-"""Curving the thin cells at a round ledge, so that they can follow it to no width at all.
+"""Shaping the thin cells at a round ledge, so that they can follow it to no width at all.
 
-Such a cell has two edges, or two faces, that all but coincide. If only one of them is curved, it cuts through the other.
+Such a cell has two edges, or two faces, that all but coincide, and they must be curved alike or they would cross.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 
+from femyield.geometry.gmsh_access import logged
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.wedges import components
 
 SHORT = 0.2
 """An edge crosses a ledge if it is under this share of the longest edge of each of its cells."""
+SHARES = np.linspace(0, 1, 5)
+"""Where along two curves their distance is measured."""
+
+
+def align_rims(gmsh: Any, refine: float) -> None:
+    """Give the two round rims of each narrow face as many segments, so that their nodes face each other."""
+    model = gmsh.model
+    model.mesh.clear()
+    with logged(gmsh):
+        model.mesh.generate(1)
+    rims = {}
+    for _, tag in model.getEntities(1):
+        if model.getType(1, tag) != "Line" and (count := sum(map(len, model.mesh.getElements(1, tag)[1]))):
+            (start,), (end,) = model.getParametrizationBounds(1, tag)
+            rims[tag] = count, model.getValue(1, tag, start + SHARES * (end - start)).reshape(-1, 3)
+    for _, face in model.getEntities(2):
+        for pair in combinations(sorted(rims.keys() & set(model.getAdjacencies(2, face)[1].tolist())), 2):
+            counts, (one, other) = zip(*(rims[tag] for tag in pair), strict=True)
+            width = min(np.linalg.norm(one - way, axis=1).max() for way in (other, other[::-1]))
+            if width < 2 * SHORT * np.linalg.norm(np.diff(one, axis=0), axis=1).sum() / min(counts):
+                for tag in pair:  # gmsh multiplies the count by `refine` again
+                    model.mesh.setTransfiniteCurve(tag, int(np.ceil((min(counts) + 1) / refine)))
 
 
 class Ledges:
-    """Pairs each straight edge and face of a mesh with a curved one that lies just across a ledge.
+    """Pairs each straight edge of a mesh with a curved one that lies just across a ledge.
 
-    `surfaces` has each surface's inner edges, its faces, and whether it is a plane: only in that may an edge bend.
+    The cells at the ledge are left quadratic: with higher bubbles, one that loses its width folds inside even though
+    its faces agree. `surfaces` has each surface's inner edges, its faces, and whether it is a plane: only in that may
+    an edge bend.
     """
 
     def __init__(self, mesh: Mesh, surfaces: Sequence[tuple[np.ndarray, np.ndarray, bool]]) -> None:
@@ -28,31 +55,25 @@ class Ledges:
         lengths = np.linalg.norm(np.diff(mesh.points[topology.edges], axis=1)[:, 0], axis=1)
         beside = np.full(count, np.inf)
         np.minimum.at(beside, topology.cell_edges, lengths[topology.cell_edges].max(axis=1, keepdims=True))
-        place = components(topology.vertices, topology.edges[lengths < SHORT * beside])  # one label for both rims
+        short = lengths < SHORT * beside
+        thin = short[topology.cell_edges].any(axis=1)
+        self._kept = np.ones((*mesh.bulge.shape[:2], 1))
+        self._kept[topology.cell_edges[thin], 1:] = self._kept[count + topology.cell_faces[thin]] = 0
 
-        on_surfaces = np.concatenate([faces for _, faces, _ in surfaces])
-        free = ~np.append(topology.edges_of(on_surfaces), np.isin(np.arange(len(topology.faces)), on_surfaces))
+        free = ~topology.edges_of(np.concatenate([faces for _, faces, _ in surfaces]))
         for edges, _, plane in surfaces:
             free[edges] = plane
-        bent = mesh.bent[: len(free)]
-
-        pairs = []
-        for first, rows in ((0, place[topology.edges]), (count, place[topology.faces])):
-            own = np.arange(first, first + len(rows))
-            kinds = np.unique(np.sort(rows, axis=1), axis=0, return_inverse=True)[1].ravel()
-            curved = np.full(len(rows), -1)
-            curved[kinds[bent[own]]] = np.flatnonzero(bent[own])
-            distinct = np.diff(np.sort(rows, axis=1), axis=1).all(axis=1)
-            targets = np.flatnonzero(free[own] & ~bent[own] & distinct & (curved[kinds] >= 0))
-            sources = curved[kinds[targets]]
-            same = rows[targets, :, None] == rows[sources, None, :]  # which corner is which
-            if first == 0:  # an edge's second bubble is odd
-                same = np.eye(3) * np.where(same[:, :1, :1], 1, np.array([1, -1, 1]))
-            pairs.append((first + targets, first + sources, same))
-        self._targets, self._sources, self._turns = (np.concatenate(column) for column in zip(*pairs, strict=True))
+        ends = np.sort(
+            components(topology.vertices, topology.edges[short])[topology.edges], axis=1
+        )  # rims count as one
+        kinds, bent = np.unique(ends, axis=0, return_inverse=True)[1].ravel(), mesh.bent[:count]
+        curved = np.full(count, -1)
+        curved[kinds[bent]] = np.flatnonzero(bent)
+        self._targets = np.flatnonzero(free & ~bent & (ends[:, 0] != ends[:, 1]) & (curved[kinds] >= 0))
+        self._sources = curved[kinds[self._targets]]
 
     def copied(self, bulge: np.ndarray) -> np.ndarray:
-        """Return a design's `Mesh.bulge`, with that of each curved edge and face on its partners too."""
+        """Return a design's `Mesh.bulge`, with that of each curved edge on its partners too."""
         found = bulge.copy()
-        found[self._targets] = self._turns @ bulge[self._sources]
-        return found
+        found[self._targets, 0] = bulge[self._sources, 0]
+        return found * self._kept

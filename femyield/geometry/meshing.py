@@ -11,6 +11,7 @@ import numpy as np
 
 from femyield.geometry.contacts import refuse_slivers
 from femyield.geometry.gmsh_access import ORDINARY_SIZES, logged
+from femyield.geometry.ledges import align_rims
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.morphing import outline
 from femyield.geometry.reading import from_gmsh
@@ -74,6 +75,8 @@ def generate(gmsh: Any, sizes: Sizes, conducting: Callable[[Mesh], np.ndarray]) 
     curves = curve_sizes(gmsh, draft, number, conducting(draft), sizes)
     sizes.guard(_cubes(draft, sizes))
     set_sizes(gmsh, sizes, rounded, curves, 1 / sizes.refine)
+    if sizes.long_at_ledges:
+        align_rims(gmsh, sizes.refine)
 
     # One sliver can cost two digits of S, and each mesher leaves some where the others do not.
     best = last = MESHERS[0]

@@ -11,8 +11,8 @@ import numpy as np
 
 from femyield.problem.device import Part
 from femyield.problem.model import Model, Oracle, Solution
-from femyield.problem.pictures import Cut, Excitation
 from femyield.problem.parameters import ParameterSpace
+from femyield.problem.pictures import Cut, Excitation
 
 
 class UnavailableError(Exception):

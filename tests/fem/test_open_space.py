@@ -46,7 +46,7 @@ def test_an_open_microstrip_keeps_its_power_and_an_absorber_beside_it_is_named(t
 
 
 def test_the_layer_continues_a_guide_s_walls_and_anisotropic_filling_and_stays_out_of_sight(tmp_path):
-    materials, design = dict.fromkeys(BOX, {"eps_r": [1, 1.5, 2]}), {"b": 4, "length": 10}
+    materials, design = {name: {"eps_r": [1, 1.5, 2]} for name in BOX}, {"b": 4, "length": 10}
     model = prepared(tmp_path, "box.geo", [7, 9], materials, design, ports=["in"], boundaries={"out": "open"}, order=3)
     assert np.abs(solved(model).s).max() < 3e-3
     assert max(part.triangles[..., 2].max() for part in model.parts()) == pytest.approx(10)

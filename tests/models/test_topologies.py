@@ -40,7 +40,7 @@ def test_guides_of_one_nominal_width_have_the_yield_of_their_impedances(tmp_path
 
 def test_a_round_ledge_is_followed_to_no_width_on_either_side(tmp_path):
     _, model = in_pieces(tmp_path, "joint.geo", {"step": {"mean": 0.0, "std": 0.02}}, ghz=1, refine=0.7)
-    for step in (0.06, 1e-3, 0, -1e-3, -0.06):
+    for step in (0.06, 1e-5, 0, -1e-3, -0.06):
         solution = model.solve({"step": step}, [1e9])
         first, second = np.log(3.5 / (1.5 + np.array([0, step])))
         assert abs(solution.s[0, 0, 0]) == pytest.approx(abs(first - second) / (first + second), abs=1e-4)
@@ -54,7 +54,7 @@ def test_two_offsets_make_four_meshes_and_designs_without_one_are_named(tmp_path
     assert signs == {(1, 1), (1, -1), (-1, 1), (-1, -1)} and model.tolerance_warnings == ()
     monkeypatch.setattr(topologies, "MOST_TOPOLOGIES", 1)
     [warning] = piecewise.prepared(study.model()).tolerance_warnings
-    assert "Some 75 % of the designs get one each, whose error is not known" in warning
+    assert "than the 1 that have a mesh" in warning and "get one each, whose error is not known" in warning
 
 
 def test_a_change_far_out_in_a_tail_keeps_the_one_mesh(tmp_path):

@@ -15,12 +15,13 @@ from femyield.models.finite_elements.fem_model import FemModel
 from femyield.models.finite_elements.meshes import Meshes
 from femyield.models.finite_elements.piecewise_reduction import PiecewiseReduction
 from femyield.models.finite_elements.reduction import FemReduction
-from femyield.models.finite_elements.tasks import Differentiating, Solving, Teaching
+from femyield.models.finite_elements.tasks import Solving, Teaching
 from femyield.models.finite_elements.topologies import Variant, skeleton_at, variants
 from femyield.problem.capabilities import Goal, Meshed, Reduction, Task, UnavailableError
 from femyield.problem.device import Part
 from femyield.problem.model import Cost, Solution
 from femyield.problem.parameters import ParameterSpace
+from femyield.problem.pictures import Cut, Excitation
 from femyield.support.errors import InputError
 from femyield.support.keys import digest
 
@@ -61,7 +62,7 @@ class Routed:
 
 
 class Piece(FemModel):
-    """The model of one topology. Its tasks are for a worker that holds the `PiecewiseModel`."""
+    """The model of one topology. Its passes are solved by a worker that holds the `PiecewiseModel`."""
 
     def __init__(self, whole: FemModel, variant: Variant, number: int) -> None:
         space = whole.space.moved(dict(zip(whole.space.names, variant.typical.tolist(), strict=True)))
@@ -135,6 +136,10 @@ class PiecewiseModel(Meshed):
         found = skeleton_at(self._whole.meshes, parameters)
         return next((piece.number for piece in self._pieces if found and piece.variant.skeleton.fits(found)), None)
 
+    def owner(self, parameters: Mapping[str, float]) -> FemModel:
+        """Return the model that solves a design."""
+        return self.only(self.number_of(parameters))
+
     def only(self, number: int | None) -> FemModel:
         """Return one piece, or the whole, and free the matrices of the others."""
         chosen = self._whole if number is None else self._pieces[number]
@@ -153,7 +158,13 @@ class PiecewiseModel(Meshed):
         return self._routed(lambda model: Solving(model.refinement))
 
     def differentiating(self, names: Sequence[str]) -> Task:
-        return self._routed(lambda model: Differentiating(model.refinement, tuple(names)))
+        return self._routed(lambda model: model.differentiating(names))
+
+    def cutting(self, excitation: Excitation) -> Task:
+        return self._routed(lambda model: model.cutting(excitation))
+
+    def cut(self, design: Mapping[str, float], excitation: Excitation, solved: Solution, coarse: bool) -> Cut:
+        return self.owner(design).cut(design, excitation, solved, coarse)
 
     def examining(self, goal: Goal) -> Task:
         raise UnavailableError("each of its pieces is examined on its own")
