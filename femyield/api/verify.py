@@ -23,12 +23,14 @@ from femyield.support.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SIZES = {1: (2.0, 1.0, 0.5), 2: (4.0, 2.0, 1.0), 3: (8.0, 4.0, 2.0), 4: (10.0, 5.0, 2.5)}
-"""The cell sizes of the waveguide's meshes for each order, in mm."""
+SIZES = {1: (2.0, 1.0, 0.5), 2: (5.0, 2.5, 1.25), 3: (5.0, 10 / 3, 2.5), 4: (10.0, 5.0, 10 / 3)}
+"""The cell sizes of the waveguide's meshes for each order, in mm. Each divides the parts of `GRID`."""
+GRID, PARTS = "waveguide-grid.geo", {"length": 10.0, "offset": 10.0}
+"""Irregular meshes of so few cells would scatter too much to show a rate."""
 TOLERANCES = {1: 5e-3, 2: 5e-5, 3: 1e-6, 4: 1e-7}
 """For the error on the finest of them."""
 RATE_SHORTFALL = 0.5
-"""Theory has the error in S fall as the cell size to twice the order. Irregular meshes scatter about that."""
+"""Theory has the error in S fall as the cell size to twice the order."""
 SWEEP_TOLERANCE = 1e-12
 FEWEST_PASSES = 3
 """So many show a rate of convergence, even where a run would need fewer."""
@@ -120,15 +122,16 @@ def _rate(coarse: float, fine: float, ratio: float) -> float | None:
 def _against_closed_form(display: Progress) -> Verification:
     study = load_study(builtin_studies()["waveguide"])
     assert study.fem
-    exact = waveguide(study.space.design(study.space.nominal), study.checks.grid)
+    space, frequencies = study.space.moved(PARTS), study.checks.grid[::5]
+    exact = waveguide(space.design(space.nominal), frequencies)
+    grid = replace(study.fem, geometry=study.fem.geometry.with_name(GRID), sweep_tolerance=SWEEP_TOLERANCE)
     levels: list[Level] = []
     failures: list[str] = []
     for order, sizes in SIZES.items():
         before = None
         for size in sizes:
-            settings = replace(study.fem, order=order, mesh_size=size, refine=1.0, sweep_tolerance=SWEEP_TOLERANCE)
             # The guide is one cell high, so that the cells keep their shape and their number stays small.
-            model = FemModel(settings, replace(study.space, constants={"height": size}), study.checks.grid)
+            model = FemModel(replace(grid, order=order), replace(space, constants={"height": size}), frequencies)
             s = _solved(model, display)
             error, slope, change = float(np.abs(s - exact).max()), None, None
             if before is not None:

@@ -58,13 +58,13 @@ def test_the_range_holds_the_exact_yield_and_a_second_run_repeats_no_pass(path):
 
 
 def test_a_limit_on_the_unknowns_is_named_in_the_first_line(path):
-    path.write_text(path.read_text().replace("[model]", "[model]\nmax_unknowns = 150"))
+    path.write_text(path.read_text().replace("[model]", "[model]\nmax_unknowns = 200"))
     done = CliRunner().invoke(app, ["run", str(path), "--samples", "200", "--out", str(path.parent / "out")])
     first = done.stdout.splitlines()[2]
     assert first.startswith("Yield") and "not converged" in first and "model.max_unknowns" in first
     mesh = json.loads((path.parent / "out/result.json").read_text())["mesh"]
     truth = exact(femyield.load_result(path.parent / "out")).mean()
-    assert not mesh["converged"] and mesh["unknowns"] <= 150 and mesh["bounds"][0] <= truth <= mesh["bounds"][1]
+    assert not mesh["converged"] and mesh["unknowns"] <= 200 and mesh["bounds"][0] <= truth <= mesh["bounds"][1]
     assert "The yield is not converged" in (path.parent / "out/report.html").read_text()
 
 
@@ -76,7 +76,7 @@ def test_solve_refines_until_s_is_within_the_tolerance(path, tolerance):
 
 
 def test_solve_warns_if_it_cannot_reach_the_tolerance(path):
-    path.write_text(path.read_text().replace("[model]", "[model]\nmax_unknowns = 150"))
+    path.write_text(path.read_text().replace("[model]", "[model]\nmax_unknowns = 200"))
     with pytest.warns(femyield.ModelWarning, match="not converged.*max_unknowns"):
         femyield.solve(path, tolerance=1e-4, progress=False)
 

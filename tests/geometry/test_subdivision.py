@@ -16,13 +16,13 @@ def volume(mesh, cells):
     return np.abs(frames(mesh.tangents(nodes, tables.at))[2] @ tables.weights).sum()
 
 
-def cut(model, refinement, choose):
-    """Split some cells, as if they had reached the highest order, and leave all cells at order 2."""
+def cut(model, refinement, choose, order=2):
+    """Split some cells, as if they had reached the highest order, and leave all cells at one order."""
     designs = model.designs_on(refinement)
     mesh, solver = designs.nominal, designs.solver
     space = Space(mesh, TOP_ORDER, solver.layout.electric, solver.space.singular)
     found = refine(mesh, space, refinement.splits if refinement else np.empty((0, 3)), choose(space))
-    return Refinement(found.splits, np.full(len(found.orders), 2))
+    return Refinement(found.splits, np.full(len(found.orders), order))
 
 
 def test_curved_cells_split_twice_still_follow_each_design(tmp_path):
@@ -37,9 +37,10 @@ def test_curved_cells_split_twice_still_follow_each_design(tmp_path):
     assert fine.distortion().min() > 0
     for name, cells in coarse.volumes.items():
         assert volume(fine, fine.volumes[name]) == pytest.approx(volume(coarse, cells), rel=1e-9)
-    # A face that did not meet its neighbour would count as outer, and add to the surface.
-    areas = [np.linalg.norm(each.normals(np.flatnonzero(each.topology.outer)), axis=1).sum() for each in (fine, coarse)]
-    assert areas[0] == pytest.approx(areas[1], rel=5e-3)
+    # A face that did not meet its neighbour would count as outer, and the surface would be a torus no longer.
+    for mesh in (coarse, fine):
+        outer = mesh.topology.faces[mesh.topology.outer]
+        assert len(np.unique(outer)) - 3 * len(outer) // 2 + len(outer) == 0  # Euler's characteristic
 
 
 def test_cells_at_a_strip_s_edge_are_cut_along_it_and_lessen_the_error(tmp_path):
@@ -47,10 +48,11 @@ def test_cells_at_a_strip_s_edge_are_cut_along_it_and_lessen_the_error(tmp_path)
         tmp_path, "strip.geo", [3], {"lower": VACUUM, "upper": VACUUM}, boundaries={"strip": "pec"}, refine=0.6
     )
     refinement = cut(
-        model, None, lambda space: np.flatnonzero(space.singular_vertices[space.topology.cells].any(axis=1))
+        model, None, lambda space: np.flatnonzero(space.singular_vertices[space.topology.cells].any(axis=1)), order=4
     )
     errors, segments = [], []
-    for designs in (model.designs_on(None), model.designs_on(refinement)):
+    uncut = Refinement(np.empty((0, 3)), np.full(len(model.meshes.nominal.topology.cells), 4))
+    for designs in (model.designs_on(uncut), model.designs_on(refinement)):
         ohms = designs.solver.equation.coefficients(
             designs.nominal, designs.solver.media({}, model.frequencies)
         ).impedances

@@ -23,7 +23,7 @@ NODE_TOLERANCE = 1e-6
 """The error in the nodes' places, as a share of how far they move."""
 COEFFICIENT_TOLERANCE = 2e-7
 """The relative error in the weights, the loads and the referral."""
-SHORTFALL = 1000
+SHORTFALL = 100
 """A polynomial that misses its tolerance by this factor shows a kink or a jump, and is of no use."""
 MOST_DESIGNS, BATCH = 300, 8
 """For the search for directions: in all, and at once."""

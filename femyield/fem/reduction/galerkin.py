@@ -41,7 +41,7 @@ def summed(terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def solve_projected(matrices: np.ndarray, loads: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return S in the ports' own modes, and the fields' coordinates. `loads` is Vᵀ g, (..., frequencies, size, ports)."""
+    """Return S in the ports' own modes, and the fields' coordinates. `loads` is Vᵀ g, (..., size, ports)."""
     return terminated(k[:, None, None], loads, np.linalg.solve(matrices, real_if_so(loads)))
 
 
