@@ -78,7 +78,7 @@ def by_fem(
         solution = model.differentiating(list(design))(model, design, grid)
     solution = solution or model.solve(design, grid)
     if fields is not None:
-        model.write_fields(design, grid, Path(fields))
+        model.write_fields(design, grid, Path(fields), list(design) if derivatives else ())
     return replace(solution, notes=(*notes, *solution.notes))
 
 

@@ -7,9 +7,11 @@ import platform
 import time
 import tomllib
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import asdict, replace
 from datetime import datetime
+from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -241,7 +243,9 @@ class Session:
         cut = None
         if isinstance(self.model, Meshed):
             draft, parts = self.draft(study, samples, outcome, oracle, sampling), parts or self.model.parts()
-            outcome, cut = portrayed(draft, oracle, self._dispatcher, self._starting)
+            with ThreadPoolExecutor(1) as meanwhile:  # a worker solves, and Matplotlib takes a second to load
+                meanwhile.submit(import_module, "femyield.report.page")
+                outcome, cut = portrayed(draft, oracle, self._dispatcher, self._starting)
             notes = (*self.model.tolerance_warnings, *self._mesh_notes, *notes)
         core = self._core(study, samples, outcome, oracle, sampling)
         strays = stray_notes(samples, study.space) if sampling == "file" else ()

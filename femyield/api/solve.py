@@ -58,7 +58,7 @@ def solve(
     tolerance : float, optional
         Refine the mesh until every entry of S is this close to the device's. Without it, the starting mesh serves.
     derivatives : bool
-        Whether to find dS/dp too.
+        Whether to find dS/dp too, and dE/dp for the file of `fields`.
     progress : bool
         Whether to show the progress on the standard error.
 

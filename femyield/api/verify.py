@@ -15,6 +15,7 @@ from femyield.estimators.convergence.passes import remainder
 from femyield.evaluation.progress import Progress
 from femyield.models.finite_elements.fem_model import FemModel
 from femyield.models.waveguide import waveguide
+from femyield.problem.parameters import ParameterSpace
 from femyield.study.builtin import builtin_studies
 from femyield.study.loading import load_study
 from femyield.study.study import Study
@@ -27,6 +28,8 @@ SIZES = {1: (2.0, 1.0, 0.5), 2: (5.0, 2.5, 1.25), 3: (5.0, 10 / 3, 2.5), 4: (10.
 """The cell sizes of the waveguide's meshes for each order, in mm. Each divides the parts of `GRID`."""
 GRID, PARTS = "waveguide-grid.geo", {"length": 10.0, "offset": 10.0}
 """Irregular meshes of so few cells would scatter too much to show a rate."""
+ANY_SIZE = 100.0
+"""A `mesh_size` that lets the grid stand, however coarse."""
 TOLERANCES = {1: 5e-3, 2: 5e-5, 3: 1e-6, 4: 1e-7}
 """For the error on the finest of them."""
 RATE_SHORTFALL = 0.5
@@ -122,16 +125,20 @@ def _rate(coarse: float, fine: float, ratio: float) -> float | None:
 def _against_closed_form(display: Progress) -> Verification:
     study = load_study(builtin_studies()["waveguide"])
     assert study.fem
-    space, frequencies = study.space.moved(PARTS), study.checks.grid[::5]
-    exact = waveguide(space.design(space.nominal), frequencies)
-    grid = replace(study.fem, geometry=study.fem.geometry.with_name(GRID), sweep_tolerance=SWEEP_TOLERANCE)
+    design, frequencies = study.space.design(study.space.nominal) | PARTS, study.checks.grid[::5]
+    exact = waveguide(design, frequencies)
+    geometry = study.fem.geometry.with_name(GRID)
+    grid = replace(study.fem, geometry=geometry, mesh_size=ANY_SIZE, refine=1.0, sweep_tolerance=SWEEP_TOLERANCE)
+    materials = {name: value for name, value in design.items() if name not in PARTS}
     levels: list[Level] = []
     failures: list[str] = []
     for order, sizes in SIZES.items():
         before = None
         for size in sizes:
             # The guide is one cell high, so that the cells keep their shape and their number stays small.
-            model = FemModel(replace(grid, order=order), replace(space, constants={"height": size}), frequencies)
+            model = FemModel(
+                replace(grid, order=order), ParameterSpace((), (), materials | {"height": size}), frequencies
+            )
             s = _solved(model, display)
             error, slope, change = float(np.abs(s - exact).max()), None, None
             if before is not None:

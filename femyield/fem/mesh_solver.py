@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -126,6 +126,18 @@ class MeshSolver:
         """Give the unknowns for a unit wave into each port, (unknowns, ports), at each frequency."""
         system = self.system(mesh, media)
         return [self._full(system, index)[1] for index in range(len(media.k))]
+
+    def fields_nearby(self, designs: Sequence[tuple[Mesh, Media]], index: int) -> Iterator[np.ndarray]:
+        """Yield such unknowns at one frequency, for a design and then by back-substitution for its close neighbours."""
+        factorised = None
+        for mesh, media in designs:
+            system = self.system(mesh, media)
+            if self.is_low(system.k)[index]:
+                yield self._full(system, index)[1]
+            else:
+                lossy = bool(system.weights[index].imag.any())  # real factors do not serve a complex matrix
+                yield full_solve(system, index, self._solver, factorise=lossy != factorised)[1]
+                factorised = lossy
 
     def _full(self, system: System, index: int) -> tuple[np.ndarray, np.ndarray]:
         if self.is_low(system.k)[index]:

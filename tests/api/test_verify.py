@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import femyield
 from femyield.cli.main import app
-from femyield.fem import media
+from femyield.fem import conditions
 
 
 def command(*words):
@@ -26,7 +26,7 @@ def test_every_order_converges_at_its_rate():
 
 
 def test_verify_fails_on_a_solver_that_is_slightly_wrong(monkeypatch):
-    monkeypatch.setattr(media, "SPEED_OF_LIGHT", 3e8)
+    monkeypatch.setattr(conditions, "SPEED_OF_LIGHT", 3e8)
     monkeypatch.setattr("femyield.api.verify.SIZES", {2: (5.0, 2.5)})
     done = command("verify")
     assert done.exit_code == 1

@@ -1,8 +1,9 @@
 """The reduced model and the derivatives against full solves and the closed form."""
 
+import meshio
 import numpy as np
 import pytest
-from device import BOX, PLATES, VACUUM, prepared
+from device import BOX, PLATES, VACUUM, prepared, wavenumbers
 
 import femyield
 from femyield.api.session import open_session
@@ -75,6 +76,25 @@ def test_solve_gives_the_closed_form_s_derivatives(study):
     for name, value in design.items():
         above, below = (waveguide(design | {name: value + h}, network.f) for h in (1e-5, -1e-5))
         assert network.derivatives[name] == pytest.approx((above - below) / 2e-5, abs=5e-5)
+
+
+def test_the_field_s_derivatives_are_a_travelling_wave_s_and_take_no_further_factorisation(tmp_path, monkeypatch):
+    parameters = {"b": 3, "length": normal(20, 0.5), "eps": normal(1.5, 0.02)}
+    filled = {name: {"eps_r": "eps"} for name in BOX}
+    model = prepared(tmp_path, "box.geo", [9], filled, parameters, mesh_size=8, order=4)
+    sparse, factorised = type(model.solver._solver), []
+    factor = sparse.factor
+    monkeypatch.setattr(sparse, "factor", lambda self, matrix: factorised.append(factor(self, matrix)))
+    model.write_fields(model.nominal, model.frequencies, tmp_path / "e.vtu", ["eps"])
+    found = meshio.read(tmp_path / "e.vtu")
+    e, slope = (
+        found.point_data[f"{key}_real_port1"] + 1j * found.point_data[f"{key}_imag_port1"] for key in ("E", "dE_deps")
+    )
+    k = wavenumbers(model)[0]
+    beta = np.sqrt(1.5 * k**2 - (np.pi / 22.86) ** 2)
+    # For a given power, E goes as exp(-j beta z) / sqrt(beta).
+    wanted = e * (-1j * found.points[:, 2:] - 1 / (2 * beta)) * k**2 / (2 * beta)
+    assert np.abs(slope - wanted).max() < 5e-3 * np.abs(wanted).max() and len(factorised) == 1
 
 
 @pytest.mark.parametrize("device", DEVICES)

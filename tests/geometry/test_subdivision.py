@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from device import VACUUM, prepared
+from scipy.special import ellipk
 
 from femyield.fem.adaptivity.refinement import TOP_ORDER, Refinement, refine
 from femyield.fem.discretization.integrals import frames
@@ -47,15 +48,16 @@ def test_cells_at_a_strip_s_edge_are_cut_along_it_and_lessen_the_error(tmp_path)
     model = prepared(
         tmp_path, "strip.geo", [3], {"lower": VACUUM, "upper": VACUUM}, boundaries={"strip": "pec"}, refine=0.6
     )
-    refinement = cut(
-        model, None, lambda space: np.flatnonzero(space.singular_vertices[space.topology.cells].any(axis=1)), order=4
-    )
-    errors, segments = [], []
-    uncut = Refinement(np.empty((0, 3)), np.full(len(model.meshes.nominal.topology.cells), 4))
+    designs, errors, segments = model.designs, [], []
+    at_edge = np.flatnonzero(designs.solver.space.singular_vertices[designs.nominal.topology.cells].any(axis=1))
+    refinement = cut(model, None, lambda space: at_edge, order=TOP_ORDER)
+    uncut = Refinement(np.empty((0, 3)), np.full(len(designs.nominal.topology.cells), TOP_ORDER))
+    m = np.tanh(np.pi * 1.5 / 4) ** 2
+    cohn = 376.730313 / 4 * ellipk(1 - m) / ellipk(m)
     for designs in (model.designs_on(uncut), model.designs_on(refinement)):
         ohms = designs.solver.equation.coefficients(
             designs.nominal, designs.solver.media({}, model.frequencies)
         ).impedances
-        errors.append(abs(ohms[0, 0] - 79.0365))  # Cohn's formula
+        errors.append(abs(ohms[0, 0] - cohn))
         segments.append(len(designs.solver.space.singular))
     assert segments[0] == segments[1] and errors[1] < errors[0] / 2

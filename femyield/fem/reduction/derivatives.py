@@ -1,6 +1,6 @@
-"""The derivatives of S and of the fields with respect to parameters, with no further factorisation.
+"""The derivatives of S with respect to parameters, with no further factorisation.
 
-Both take a design and some close neighbours, of which they need the meshes and the coefficients alone. With a unit
+They take a design and some close neighbours, of which they need the meshes and the coefficients alone. With a unit
 wave into each port, the fields x and the currents I = 1 − S obey A x = jk g I, and as A is symmetric:
 
     dS = (Iᵀ dgᵀx + xᵀdg I) / 2 − xᵀ dA x / 2jk

@@ -14,18 +14,22 @@ def real_if_so(values: np.ndarray) -> np.ndarray:
     return values if values.imag.any() else values.real
 
 
-def solve_checked(solver: Solver, upper: csr_array, loads: np.ndarray) -> np.ndarray:
-    """Factorise and solve, refining where static pivoting has lost digits."""
+def solve_checked(solver: Solver, upper: csr_array, loads: np.ndarray, factorise: bool = True) -> np.ndarray:
+    """Factorise and solve, refining where static pivoting has lost digits.
+
+    Without `factorise` the solver holds the factors of a nearly equal matrix, and refining makes up the difference.
+    """
     loads = real_if_so(loads)
     if split := upper.dtype.kind == "f" and loads.dtype.kind == "c":
         loads = np.hstack([loads.real, loads.imag])
     loads = loads.astype(upper.dtype)
-    solver.factor(upper)
+    if factorise:
+        solver.factor(upper)
     diagonal = upper.data[upper.indptr[:-1], None]
     x = solver.solve(loads)
-    for _ in range(6):
+    for step in range(6):
         residual = loads - (upper @ x + upper.T @ x - diagonal * x)
-        if np.abs(residual).max() <= 1e-11 * (np.abs(diagonal * x).max() + np.abs(loads).max()):
+        if (factorise or step) and np.abs(residual).max() <= 1e-11 * (np.abs(diagonal * x).max() + np.abs(loads).max()):
             return x[:, : x.shape[1] // 2] + 1j * x[:, x.shape[1] // 2 :] if split else x
         x = x + solver.solve(residual)
     raise RunError("the system is singular to working precision: look for slivers in the geometry, or move a frequency")
@@ -38,8 +42,8 @@ def terminated(k: float | np.ndarray, loads: np.ndarray, responses: np.ndarray) 
     return unit - currents, responses @ (1j * k * currents)
 
 
-def full_solve(system: System, index: int, solver: Solver) -> tuple[np.ndarray, np.ndarray]:
+def full_solve(system: System, index: int, solver: Solver, factorise: bool = True) -> tuple[np.ndarray, np.ndarray]:
     """Return S and the fields, (unknowns, ports), at one of the system's frequencies."""
     loads = system.load(index)
-    responses = solve_checked(solver, system.matrix(real_if_so(system.weights[index])), loads)
+    responses = solve_checked(solver, system.matrix(real_if_so(system.weights[index])), loads, factorise)
     return terminated(system.k[index], loads, responses)

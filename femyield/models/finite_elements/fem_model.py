@@ -22,6 +22,7 @@ from femyield.models.finite_elements.cuts import Cutting, cut
 from femyield.models.finite_elements.designs import Designs
 from femyield.models.finite_elements.device_warnings import device_warnings
 from femyield.models.finite_elements.meshes import Meshes
+from femyield.models.finite_elements.neighbours import neighbours_of
 from femyield.models.finite_elements.parameter_effects import geometry_tails, idle_parameters
 from femyield.models.finite_elements.portrait import parts
 from femyield.models.finite_elements.reduction import FemReduction
@@ -194,9 +195,16 @@ class FemModel(Meshed):
             return f"a finer mesh needs {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free: add memory, {halve}"
         return None
 
-    def write_fields(self, parameters: Mapping[str, float], frequencies: np.ndarray, path: Path) -> None:
+    def write_fields(
+        self, parameters: Mapping[str, float], frequencies: np.ndarray, path: Path, names: Sequence[str] = ()
+    ) -> None:
+        """Write one design's fields for ParaView, and their derivatives in the parameters of these `names`."""
         placed = self.designs.place(parameters)
-        write_vtu(path, placed.solver, placed.mesh, placed.solver.media(parameters, frequencies))
+        solver, found = placed.solver, neighbours_of(self.designs, placed, self.space, names, parameters)
+        close = {
+            name: (each.mesh, solver.media(each.parameters, frequencies), each.step) for name, each in found.items()
+        }
+        write_vtu(path, solver, placed.mesh, solver.media(parameters, frequencies), close)
 
     def covering(self, frequencies: np.ndarray) -> FemModel:
         """This model, or one with a mesh for higher frequencies if its own would be too coarse for them."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -14,19 +13,14 @@ from femyield.fem.adaptivity.refinement import Refinement
 from femyield.fem.mesh_solver import Swept
 from femyield.fem.reduction.derivatives import Design, changes_of_s
 from femyield.geometry.mesh import Mesh
-from femyield.geometry.morphing import MorphError
 from femyield.models.finite_elements.designs import Designs, Placed
+from femyield.models.finite_elements.neighbours import neighbours_of
 from femyield.problem.capabilities import Goal
 from femyield.problem.model import Solution
 from femyield.problem.parameters import ParameterSpace
-from femyield.support.errors import InputError, RunError
+from femyield.support.errors import RunError
 from femyield.support.keys import digest
 
-STEP = 1e-4
-"""A neighbour's distance, in standard deviations. Only the mesh and the materials are differenced, and they hardly
-curve; S, which does, is not."""
-CONSTANT_STEP = 1e-6
-"""The same for a constant, as a share of its value."""
 FIELD_TOLERANCE = 1e-9
 """For the sweep under derivatives, which are only as exact as the fields: the root of the error in S."""
 FAINTEST_TAUGHT = 3e-5
@@ -124,24 +118,20 @@ def _slopes(
 ) -> np.ndarray:
     """Return dS/dp for each name. It is NaN where the mesh cannot follow the slightest change, as of a count."""
     solver, low = placed.solver, swept.low
-    scales = dict(zip(space.names, STEP * space.scales, strict=True))
-    steps = np.array([scales.get(name, CONSTANT_STEP * (abs(parameters[name]) or 1)) for name in names])
-    neighbours = {}
-    for index, name in enumerate(() if placed.remeshed else names):
-        values = {**parameters, name: parameters[name] + steps[index]}
-        with suppress(MorphError, InputError):
-            shaped = name in designs.meshes.shaping(values)
-            neighbours[index] = designs.morphed(values, checked=False) if shaped else placed.mesh, values
+    neighbours = neighbours_of(designs, placed, space, names, parameters)
 
     def design(mesh: Mesh, values: Mapping[str, float]) -> Design:
         return Design(mesh, solver.equation.coefficients(mesh, solver.media(values, frequencies[~low])))
 
-    changes = np.full((len(names), *swept.s.shape), np.nan, dtype=complex)
+    changes: dict[str, np.ndarray] = {name: np.zeros(swept.s.shape, dtype=complex) for name in neighbours}
     if swept.fields and neighbours:
-        others = [design(*each) for each in neighbours.values()]
+        others = [design(each.mesh, each.parameters) for each in neighbours.values()]
         found = changes_of_s(solver.equation, swept.fields, design(placed.mesh, parameters), others)
-        changes[np.ix_(np.array(list(neighbours)), np.flatnonzero(~low))] = found
-    for index, (mesh, values) in neighbours.items() if low.any() else ():
+        for name, change in zip(neighbours, found, strict=True):
+            changes[name][~low] = change
+    for name, each in neighbours.items() if low.any() else ():
         # Near 0 Hz, rounding hides the fields' curl from a projection, so there S itself is differenced.
-        changes[index, low] = solver.solve(mesh, values, frequencies[low])[0] - swept.s[low]
-    return changes / steps[:, None, None, None]
+        changes[name][low] = solver.solve(each.mesh, each.parameters, frequencies[low])[0] - swept.s[low]
+    unknown = np.full(swept.s.shape, np.nan, dtype=complex)
+    slopes = [changes[name] / neighbours[name].step if name in neighbours else unknown for name in names]
+    return np.reshape(slopes, (len(names), *swept.s.shape))

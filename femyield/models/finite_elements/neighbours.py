@@ -1,0 +1,40 @@
+"""The designs next to one, a step away in each parameter, from which its derivatives follow."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from femyield.geometry.mesh import Mesh
+from femyield.geometry.morphing import MorphError
+from femyield.models.finite_elements.designs import Designs, Placed
+from femyield.problem.parameters import ParameterSpace
+from femyield.support.errors import InputError
+
+STEP = 3e-5
+"""A neighbour's distance, in standard deviations. Only the mesh and the materials are differenced, and they hardly
+curve; S, which does, is not."""
+CONSTANT_STEP = 1e-6
+"""The same for a constant, as a share of its value."""
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    mesh: Mesh
+    parameters: Mapping[str, float]
+    step: float
+
+
+def neighbours_of(
+    designs: Designs, placed: Placed, space: ParameterSpace, names: Sequence[str], parameters: Mapping[str, float]
+) -> dict[str, Neighbour]:
+    """Return one for each name, except where the mesh cannot follow the slightest change, as of a count."""
+    steps, found = dict(zip(space.names, (STEP * space.scales).tolist(), strict=True)), {}
+    for name in () if placed.remeshed else names:
+        step = steps.get(name, CONSTANT_STEP * (abs(parameters[name]) or 1))
+        values = {**parameters, name: parameters[name] + step}
+        with suppress(MorphError, InputError):
+            shaped = name in designs.meshes.shaping(values)
+            found[name] = Neighbour(designs.morphed(values, checked=False) if shaped else placed.mesh, values, step)
+    return found
