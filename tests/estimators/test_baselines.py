@@ -122,3 +122,14 @@ def test_an_audit_corrects_the_closest_calls(small, method):
     assert np.array_equal(audited.accepted[rows], truth[rows])
     assert corrected > 2 * np.mean(plain.accepted != truth) * 60  # far more than a random audit would find
     assert f"corrected {corrected} of 60" in audited.warnings[-1]
+
+
+@pytest.mark.parametrize("method", ["gpr", "gpr-hybrid", "linearization"])
+def test_a_smaller_blind_spot_can_be_bought(small, method):
+    case, samples = small
+    settings = {"method": method, "training_size": 10, "batch_size": 400}
+    plain, checked = (case.run(samples, blind_spot=share, **settings)[0] for share in (None, 0.01))
+    solved = checked.decided_by == DecidedBy.SOLVER
+    assert checked.blind_spot <= 0.01 < plain.blind_spot
+    assert solved.sum() > 100
+    assert np.array_equal(checked.accepted[solved], case.truth(samples)[solved])

@@ -6,6 +6,9 @@ import numpy as np
 
 from femyield.estimators.common.coverage import evenly
 from femyield.estimators.common.solve_log import Solves
+from femyield.estimators.common.trust import Audit, audit
+from femyield.estimators.common.verdicts import Verdicts
+from femyield.estimators.settings import EstimatorSettings
 from femyield.support.parallel import one_thread
 
 CONFIDENCE = 0.95
@@ -55,3 +58,19 @@ def spot_checks(samples: np.ndarray, solves: Solves, most: float) -> Solves:
         checked.solve(samples[waiting[:step]])
         waiting = waiting[step:]
     return checked
+
+
+def second_look(
+    samples: np.ndarray, solves: Solves, verdicts: Verdicts, settings: EstimatorSettings
+) -> tuple[Audit, float]:
+    """Correct the verdicts by the spot checks and the audit that were asked for; return that and the blind spot."""
+    asked = settings.blind_spot
+    checked = solves if asked is None else spot_checks(samples, solves, asked)
+    if asked is not None and (overturned := verdicts.overrule(samples, checked)):
+        verdicts.warnings.append(
+            f"The spot checks overturned {overturned} of the predicted verdicts, so others may be wrong too. "
+            'Use the method "adaptive", or Monte Carlo.'
+        )
+    found = audit(solves, samples, verdicts, settings.audit)
+    found.mark(verdicts)
+    return found, blind_spot(samples, checked, whole=asked is not None)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from femyield.estimators.common.blind_spot import blind_spot
+from femyield.estimators.common.blind_spot import second_look
 from femyield.estimators.common.calls import calls_in_chunks
 from femyield.estimators.common.solve_log import Solves
 from femyield.estimators.common.training import drawn_designs
-from femyield.estimators.common.trust import audit, summarise
+from femyield.estimators.common.trust import summarise
 from femyield.estimators.common.verdicts import Verdicts
 from femyield.estimators.paper.regressors import PaperSurrogate
 from femyield.estimators.settings import EstimatorSettings
@@ -33,6 +33,5 @@ def gpr(
     for rows, calls in calls_in_chunks(surrogate, solves, samples):
         calls.record(verdicts, rows, DecidedBy.SURROGATE)
     verdicts.warnings.append("No solve checks the plain surrogate: the yield can be far outside its interval.")
-    found = audit(solves, samples, verdicts, settings.audit)
-    found.mark(verdicts)
-    return verdicts.estimate(summarise(verdicts, np.empty(0), 0.0, found), blind_spot=blind_spot(samples, solves))
+    found, unseen = second_look(samples, solves, verdicts, settings)
+    return verdicts.estimate(summarise(verdicts, np.empty(0), 0.0, found), blind_spot=unseen)

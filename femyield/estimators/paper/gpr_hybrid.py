@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from femyield.estimators.common.blind_spot import blind_spot
+from femyield.estimators.common.blind_spot import second_look
 from femyield.estimators.common.calls import Calls
 from femyield.estimators.common.solve_log import Solves
 from femyield.estimators.common.training import drawn_designs
-from femyield.estimators.common.trust import audit, summarise
+from femyield.estimators.common.trust import summarise
 from femyield.estimators.common.verdicts import Verdicts
 from femyield.estimators.paper import sorting
 from femyield.estimators.paper.regressors import Output, PaperSurrogate
@@ -140,8 +140,7 @@ class _Run:
         return rows[self.verdicts.decided_by[rows] == DecidedBy.UNDECIDED]
 
     def estimate(self) -> Estimate:
-        found = audit(self.solves, self.samples, self.verdicts, self.settings.audit)
-        found.mark(self.verdicts)
+        found, unseen = second_look(self.samples, self.solves, self.verdicts, self.settings)
         trust = summarise(self.verdicts, np.concatenate(self.ratios), self.safety_factor, found)
         if trust.outside_margin > max(2, 0.1 * trust.predictions):
             self.verdicts.warnings.append(
@@ -149,4 +148,4 @@ class _Run:
                 "their prediction by more than the margin, so some verdicts may be wrong. "
                 'Raise the safety factor, or use the method "adaptive".'
             )
-        return self.verdicts.estimate(trust, blind_spot=blind_spot(self.samples, self.solves))
+        return self.verdicts.estimate(trust, blind_spot=unseen)

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femyield.estimators.common.blind_spot import blind_spot
+from femyield.estimators.common.blind_spot import second_look
 from femyield.estimators.common.calls import calls_in_chunks
 from femyield.estimators.common.solve_log import Solves
-from femyield.estimators.common.trust import audit
 from femyield.estimators.common.verdicts import Verdicts
 from femyield.estimators.settings import EstimatorSettings
 from femyield.problem.capabilities import SolverOracle, UnavailableError
@@ -43,11 +42,10 @@ def linearization(
     verdicts.warnings.append(
         "Nothing checks the error of the linearisation: the yield can be far outside its interval."
     )
-    found = audit(solves, samples, verdicts, settings.audit)
-    found.mark(verdicts)
+    found, unseen = second_look(samples, solves, verdicts, settings)
     if len(found.rows) and not found.corrected:
         verdicts.warnings.append(f"The audit confirmed the {len(found.rows)} closest verdicts.")
-    return verdicts.estimate(blind_spot=blind_spot(samples, solves))
+    return verdicts.estimate(blind_spot=unseen)
 
 
 def _by_steps(solves: Solves, space: ParameterSpace, step: float | None) -> _Plane:
