@@ -41,6 +41,7 @@ def surveyed(
     given = oracle.checks.specifications
     bands = {index: each for index, each in enumerate(given) if each.band}
     found: dict[int, Specification] = {}
+    unresolved: list[int] = []
     size, count, start = points[1], 1, oracle.spent
     probe = cache(lambda row, grid: oracle.probe(designs[row], np.array(grid)) if oracle.remaining >= 1 else None)
     while True:  # the nominal design alone finds the fineness, and then the others try it
@@ -50,8 +51,9 @@ def surveyed(
         grids = [_coarsest(each, q, points[0]) for each, q in zip(fine.values(), sweeps, strict=True)]
         for (index, each), q, grid in zip(fine.items(), sweeps, grids, strict=True):
             found[index] = _settled(each, q, grid or size, few)
-        if None in grids and size < FINEST_POINTS:
-            size = 4 * size - 3
+        unresolved = [index for index, grid in zip(fine, grids, strict=True) if grid is None]
+        if unresolved and size < FINEST_POINTS:
+            size = min(4 * size - 3, FINEST_POINTS)
         elif count < len(designs):
             count = len(designs)
         else:
@@ -59,8 +61,8 @@ def surveyed(
     warnings = [
         f"The band of specification {index + 1} shows new detail up to {size:,} frequencies, the most that are solved: "
         "a narrower peak may go unseen. Split the band."
-        for index, each in found.items()
-        if len(each.frequencies) == FINEST_POINTS
+        for index in unresolved
+        if len(found[index].frequencies) == FINEST_POINTS
     ]
     settled = [found.get(index, each) for index, each in enumerate(given)]
     spent = oracle.spent - start
