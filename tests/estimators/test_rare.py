@@ -60,6 +60,22 @@ def test_correlated_tolerances_that_are_truncated(cases):
     assert_near(rare(linear(cases, space, np.array([1.0, 0]), -20, 4)), exact)
 
 
+def test_a_jump_far_out_in_one_tail_is_within_the_interval(cases):
+    def response(x, f):
+        return (0.075 + 0.005 * x[:, :1] + 0.1 * (x[:, 3:4] < -4.2) + 0 * f,) * 2
+
+    case = cases.Case(cases.normal_space([0.0] * 5, 1.0), (cases.limit("S11", 1, 1, 1, max_db=-20),), response)
+    estimate, _ = case.run(case.space.draw(300, 0), method="rare", max_evaluations=130)
+    assert estimate.rare.interval[0] < stats.norm.sf(4.2) + stats.norm.sf(5) < estimate.rare.interval[1]
+    assert "still in doubt" in estimate.warnings[-1]
+
+
+def test_a_model_that_cannot_be_solved_where_the_failures_lie_gets_a_warning(cases):
+    case = linear(cases, cases.normal_space([0.0] * 2, 1.0), np.array([1.0, 0]), -20, 4.5)
+    broken = replace(case, response=lambda x, f: [np.where(x[:, :1] > 3.5, np.nan, s) for s in case.response(x, f)])
+    assert "rests on an extrapolation" in broken.run(case.space.draw(300, 0), method="rare")[0].warnings[-1]
+
+
 def test_a_budget_that_ends_first_claims_no_probability(cases, guide, paper):
     estimate, _ = guide.run(paper[:300], method="rare", max_evaluations=30)
     assert estimate.rare is None

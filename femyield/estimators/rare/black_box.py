@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from femyield.estimators.adaptive.adaptive_estimator import decide, new_learner
-from femyield.estimators.adaptive.exploration import Explorer
+from femyield.estimators.adaptive.exploration import NOTABLE, Explorer
 from femyield.estimators.adaptive.learner import Learner
 from femyield.estimators.common.calls import Calls
 from femyield.estimators.common.training import seed_for
@@ -19,6 +19,8 @@ from femyield.problem.parameters import ParameterSpace
 
 WIDE_DESIGNS, WIDENING = 2500, 2.0
 """The surrogate is first shown a sample with so many times the tolerances, whose tails lie at about 5σ."""
+FOLLOWED, KEPT_PARAMETERS = 3, (1, 2, 3)
+"""So many of its solves that lie off the trend are made again, with all but so many parameters at their middle."""
 TESTS = 10
 """The fewest solves at the limits."""
 USUAL_BUDGET = 300
@@ -57,10 +59,30 @@ def rare_on_gaussian_process(
         return replace(estimate, warnings=(*estimate.warnings, warning))
     learner.on_progress = lambda doubtful: None
     u = np.random.default_rng(seed_for("training", settings.seed)).standard_normal((WIDE_DESIGNS, len(space.names)))
-    Explorer(learner, space.from_normal(WIDENING * u)[0]).start(None)
+    _survey_tails(learner, space, WIDENING * u)
     most = settings.max_evaluations or max(USUAL_BUDGET, 2 * start)
     found, warnings = rare_failures(_Learning(learner), learner.solves, space, settings.seed, TESTS, most)
     further = oracle.spent - start
     history = np.vstack([estimate.history, estimate.history[-1] + [0, further]])
     warnings = (*estimate.warnings, *warnings)
     return replace(estimate, online=estimate.online + further, history=history, rare=found, warnings=warnings)
+
+
+def _survey_tails(learner: Learner, space: ParameterSpace, u: np.ndarray) -> None:
+    """Solve designs in the tails of a wide sample, and likelier versions of those that surprise the surrogate.
+
+    A design that is far out in every parameter is too unlikely to matter, so a jump that only it shows would pass
+    for a small island. The same design with its lesser deviations undone lies where the doubt counts.
+    """
+    explorer = Explorer(learner, space.from_normal(u)[0])
+    explorer.start(None)
+    rows: dict[int, int] = {}
+    for outlier in sorted(explorer.outliers(), key=lambda each: -each.share):
+        distances = np.abs(explorer.x - outlier.x).max(axis=1)
+        if distances.min() < 1e-9 and outlier.share > NOTABLE and len(rows) < FOLLOWED:
+            rows.setdefault(int(distances.argmin()), outlier.check)
+    for row, check in rows.items():
+        ranks = np.argsort(np.argsort(-np.abs(u[row]), kind="stable"))
+        simpler = np.array([u[row] * (ranks < kept) for kept in KEPT_PARAMETERS])
+        learner.solve(space.from_normal(simpler)[0], np.full(len(simpler), check))
+    learner.surrogate.learn(final=True)

@@ -52,7 +52,7 @@ def rare_failures(
 
     At least `tests` solves try the model at the limits, and the run ends when `most` evaluations are spent in all.
     """
-    oracle, start = solves.oracle, solves.oracle.spent
+    oracle, start, earlier = solves.oracle, solves.oracle.spent, len(solves)
     normal = NormalSpace(model, solves.checks, space, np.random.default_rng(seed_for("failures", seed)))
     mixture, centres = None, np.empty((0, normal.dimensions))
     while len(centres := design_points(normal, DOUBT, centres)):
@@ -71,12 +71,18 @@ def rare_failures(
     judged, weights = sample_around(normal, centres, DRAWS)
     found = replace(found, around=WeightedMargins(judged.margins, weights))
     untested = len(centres) and oracle.spent - start < tests and min(most - oracle.spent, oracle.remaining) < 1
-    if not untested and found.in_doubt <= 2 * SETTLED * max(found.probability, LEAST_PROBABILITY):
-        return found, ()
-    return found, (
-        f"The probability of failure was still in doubt after {oracle.spent:,} evaluations, so it is a "
-        "rough one. A higher --max-evaluations settles it.",
-    )
+    warnings = []
+    if untested or found.in_doubt > 2 * SETTLED * max(found.probability, LEAST_PROBABILITY):
+        warnings.append(
+            f"The probability of failure was still in doubt after {oracle.spent:,} evaluations, so it is a "
+            "rough one: go by its interval. A higher --max-evaluations narrows that."
+        )
+    if (lost := solves.find(solves.designs[earlier:])[2]).any():
+        warnings.append(
+            f"The model failed on {lost.sum()} of the {len(lost)} designs that were solved where the rare failures "
+            "lie. There the probability rests on an extrapolation, and it does not count such designs as failures."
+        )
+    return found, tuple(warnings)
 
 
 def _settle(model: Learning, solves: Solves, judged: Judged, weights: np.ndarray, most: float) -> None:
