@@ -100,9 +100,11 @@ def test_noise_invents_no_resonance():
     assert np.abs(checks.pick((0.1 + noise)[..., None, None])).max() < 0.1 + 3e-4
 
 
-def test_a_failed_solve_stays_unknown():
-    checks = checks_of(BAND, max_db=-1, max_delay_ripple_ns=1)
-    s = np.tile(resonator(checks.grid / 1e9)[:, None, None], (2, 1, 1, 1))
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("quantity", ["S11", "S21/S11"])
+def test_a_failed_solve_stays_unknown(quantity):
+    checks = checks_of(BAND, quantity, max_db=-1, max_delay_ripple_ns=1)
+    s = np.tile(resonator(checks.grid / 1e9)[:, None, None], (2, 1, 2, 2))
     s[0, 5] = np.nan
     assert np.isnan(checks.pick(s)).all(axis=1).tolist() == [True, False]
 

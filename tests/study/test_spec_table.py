@@ -67,6 +67,8 @@ def test_bad_pairs_are_refused(load, pairs, quantity, cause):
         ("min_db = 20", "a return loss, max_db = -20 was"),
         ("max_db = 1; quantity = 'S21'", "an insertion loss, min_db = -1 was"),
         ("min_db = [20, 40]; quantity = 'S21'", "max_db = [-20, -40] was"),
+        ("max_db = [20, -40]; quantity = 'S21'", "max_db = [-20, -40] was"),
+        ("max_db = [0, -40]; quantity = 'S21'", None),
         ("max_vswr = 0.2", "max_vswr = 1.5 was"),
         ("min_deg = 3; max_deg = -3", "the other way round"),
         ("max_delay_ns = 2e-9", "in seconds: 2 was"),

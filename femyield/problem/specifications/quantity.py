@@ -48,7 +48,8 @@ class Quantity:
     def of(self, s: np.ndarray, at: np.ndarray) -> np.ndarray:
         """Return its values, (..., len(at)), from S as (..., frequencies, ports, ports) and indices of frequencies."""
         value = _summed(self.numerator, s, at)
-        return value / self._divisor(s, at) if self.denominator else value
+        with np.errstate(invalid="ignore"):  # S is NaN where it has not been solved
+            return value / self._divisor(s, at) if self.denominator else value
 
     def error(self, s: np.ndarray, error: np.ndarray, at: np.ndarray) -> np.ndarray:
         """Bound the error of `of`, to first order, from a bound on the error of each entry of `s`."""

@@ -32,8 +32,12 @@ class Magnitude(Limit):
             return None
         if self.low is not None and along(self.low, [0, 1]).max() >= 0:
             key, level, verb = "min_db", self.low, "meet"
-        elif self.low is None and self.high is not None and along(self.high, [0, 1]).min() >= 0:
+        elif self.low is not None or self.high is None:
+            return None
+        elif along(self.high, [0, 1]).min() >= 0:
             key, level, verb = "max_db", self.high, "break"
+        elif along(self.high, [0, 1]).max() > 0:
+            key, level, verb = "max_db", self.high, "break one end of"
         else:
             return None
         warning = f"no passive device can {verb} {key} = {as_written(level)} on {quantity.name}"
