@@ -79,7 +79,7 @@ def test_a_run_that_its_budget_ends_has_bounds_and_no_yield(toy):
     done = CliRunner().invoke(app, words)
     saved = json.loads((toy.out / "result.json").read_text())
     assert saved["yield"] is None
-    assert f"Yield        from {100 * saved['bounds'][0]:.2f} to {100 * saved['bounds'][1]:.2f} %  (" in done.stdout
+    assert f"unknown, from {100 * saved['bounds'][0]:.2f} to {100 * saved['bounds'][1]:.2f} %  (" in done.stdout
 
 
 def test_the_command_repeats_a_run_whose_settings_were_made_in_python(toy):

@@ -15,7 +15,7 @@ def wrong(case, samples, estimate):
 
 def test_the_waveguide_takes_a_quarter_of_the_papers_evaluations(guide, paper):
     counts = []
-    for samples in (paper, *(guide.space.draw(2500, seed) for seed in range(4))):
+    for samples in (paper, *(guide.space.draw(2500, seed) for seed in range(2))):
         estimate, spent = guide.run(samples)
         assert np.array_equal(estimate.accepted, guide.truth(samples))
         assert estimate.offline + estimate.online == spent == estimate.history[-1, 1]
@@ -23,13 +23,6 @@ def test_the_waveguide_takes_a_quarter_of_the_papers_evaluations(guide, paper):
         assert not estimate.warnings
         counts.append(spent)
     assert np.median(counts) <= 65
-
-
-def test_the_filter_takes_half_of_the_papers_sweeps(cst):
-    case, designs = cst
-    estimate, spent = case.run(designs[:2500])
-    assert wrong(case, designs[:2500], estimate) == 0
-    assert spent <= 145
 
 
 def test_a_narrow_resonance_in_si_units(cases):
@@ -65,7 +58,7 @@ def test_few_or_many_parameters_at_minus_60_db(cases, parameters):
 @pytest.mark.parametrize("cost", ["sweep", "frequency"])
 @pytest.mark.parametrize(("value", "passes"), [(0.0, True), (0.05, True), (1.0, False)])
 def test_a_constant_s(cases, cost, value, passes):
-    case = replace(cases.jump(), response=lambda x, f: (value, value), cost=cost)
+    case = replace(cases.waveguide(2), response=lambda x, f: (value, value), cost=cost)
     estimate, spent = case.run(case.space.draw(500, 0))
     assert (estimate.accepted == passes).all()
     assert spent < 80

@@ -22,7 +22,7 @@ def test_sample_size_follows_from_the_wanted_standard_deviation(std, size):
         ("safety_factor", float("nan")),
         ("training_size", 1),
         ("update_tolerance", -1e-3),
-        ("step", 0.0),
+        ("step", -0.1),
         ("audit", -1),
         ("max_evaluations", 0),
         ("yield_std", 1.0),
