@@ -3,6 +3,7 @@
   verdicts   evaluations and wrong verdicts over many samples of each model
   peers      beside the paper's method and OpenTURNS' AK-MCS, on the same samples
   hard       models that are not smooth, or that hide a failure region
+  blind      the stated blind spot beside the wrong verdicts on a failure island, by default and with a smaller one
   million    time and memory for 1,000,000 samples of the waveguide
 
 The filter needs the CST results of the paper's authors in $FEMYIELD_CST_DATA. Seconds are those of the processor.
@@ -60,6 +61,10 @@ def hard_models(seeds: int) -> Iterator[tuple[str, Case, list[Trial]]]:
         yield name, case, drawn(case, seeds)
 
 
+def _only(chosen: Iterator[tuple[str, Case, list[Trial]]], names: list[str]) -> Iterator[tuple[str, Case, list[Trial]]]:
+    return (each for each in chosen if not names or each[0] in names)
+
+
 def verdicts(chosen: Iterator[tuple[str, Case, list[Trial]]]) -> None:
     def row(name: str, case: Case, trials: list[Trial]) -> list[object]:
         runs = []
@@ -87,7 +92,7 @@ def verdicts(chosen: Iterator[tuple[str, Case, list[Trial]]]) -> None:
     print_table("adaptive, 2,500 samples", header, (row(*model) for model in chosen))
 
 
-def peers() -> None:
+def peers(names: list[str]) -> None:
     from ak_mcs import ak_mcs
 
     def cell(method: str, case: Case, samples: np.ndarray, training: np.ndarray | None) -> str:
@@ -104,12 +109,31 @@ def peers() -> None:
         return f"{spent} / {wrong.sum()} / {seconds:.1f}" + f", {undecided.sum()} undecided" * int(undecided.any())
 
     def rows() -> Iterator[list[str]]:
-        for name, case, trials in islice(models(1), 3):
+        for name, case, trials in _only(islice(models(1), 3), names):
             # The filter can only be replayed at recorded designs.
             training = cases.cst_filter()[1][2500:2530] if name == "CST filter" else None
             yield [name, *(cell(each, case, trials[0][0], training) for each in ("adaptive", "gpr-hybrid", "AK-MCS"))]
 
     print_table("evaluations / wrong verdicts / seconds", ["model", "adaptive", "gpr-hybrid", "AK-MCS"], rows())
+
+
+def blind(seeds: int) -> None:
+    def step(p: np.ndarray) -> np.ndarray:  # unlike a peak, it leaves no trace on the solves around it
+        return 0.3 * ((p[0] + 1) ** 2 + (p[3] - 1) ** 2 < 0.25**2)
+
+    case = replace(cases.reflection(step), specifications=(cases.limit("S11", 2, 2, 1, max_db=-20),))
+
+    def row(asked: float | None) -> list[object]:
+        runs = []
+        for samples, seed in drawn(case, seeds):
+            estimate, spent = case.run(samples, seed=seed, blind_spot=asked, batch_size=10)
+            runs.append((spent, estimate.blind_spot, np.mean(estimate.accepted != case.truth(samples))))
+        spent, stated, wrong = np.transpose(runs)
+        ranges = (f"{each.min():.2%} to {each.max():.2%}" for each in (stated, wrong))
+        return [asked or "not set", f"{np.median(spent):g}", *ranges, f"{np.sum(wrong <= stated)} of {seeds}"]
+
+    header = "blind_spot", "median sweeps", "stated blind spot", "wrong verdicts", "within the stated share"
+    print_table("An island of 1 % of the samples", header, map(row, (None, 0.003)))
 
 
 def million() -> None:
@@ -124,13 +148,15 @@ def million() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=["verdicts", "peers", "hard", "million"])
+    parser.add_argument("part", choices=["verdicts", "peers", "hard", "blind", "million"])
     parser.add_argument("--seeds", type=int, default=5, help="for each sample; the waveguide gets four times as many")
+    parser.add_argument("--only", nargs="+", default=[], metavar="MODEL", help="by its name in the table")
     arguments = parser.parse_args()
     {
-        "verdicts": lambda: verdicts(models(arguments.seeds)),
-        "peers": peers,
-        "hard": lambda: verdicts(hard_models(arguments.seeds)),
+        "verdicts": lambda: verdicts(_only(models(arguments.seeds), arguments.only)),
+        "peers": lambda: peers(arguments.only),
+        "hard": lambda: verdicts(_only(hard_models(arguments.seeds), arguments.only)),
+        "blind": lambda: blind(arguments.seeds),
         "million": million,
     }[arguments.part]()
 

@@ -133,7 +133,9 @@ def plot_linearization(case: Case, path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--images", type=Path, default=Path(__file__).parents[1] / "docs" / "images")
-    images = parser.parse_args().images
+    parser.add_argument("--batches", type=int, nargs="+", choices=TABLE_3, default=TABLE_3, help="of table 3")
+    arguments = parser.parse_args()
+    images = arguments.images
     images.mkdir(parents=True, exist_ok=True)
 
     case, samples = waveguide(), paper_sample(2500)
@@ -144,7 +146,8 @@ def main() -> None:
     plot_linearization(case, images / "paper-linearization.png")
     if recorded := cst_filter():
         case, designs = recorded
-        strategy_table("Table 3: the filter", case, designs[:2500], designs[2500:2530], TABLE_3)
+        table = {batch: TABLE_3[batch] for batch in arguments.batches}
+        strategy_table("Table 3: the filter", case, designs[:2500], designs[2500:2530], table)
     else:
         print("\nTable 3 is left out: set FEMYIELD_CST_DATA to the folder with the authors' CST results.")
 

@@ -13,7 +13,7 @@ def test_a_data_sheet_gets_the_verdicts_of_brute_force():
 
     device = LIMITS["mixed mode"][0]
     tables = [
-        {"quantity": "S31", "max_ripple_db": 0.35, "frequencies": LINES},
+        {"quantity": "Sdd21", "max_ripple_db": 0.33, "frequencies": LINES},
         {"quantity": "S31/S42", "min_deg": -5, "max_deg": 5, "frequencies": LINES | {"points": 2}},
         {"quantity": "Sdd21", "min_delay_ns": 0.391, "frequencies": LINES | {"points": 2}},
     ]
