@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from femyield.problem.device import Part
 from femyield.problem.pictures import ModePattern
@@ -44,7 +45,7 @@ def check_sheet(
     ]
     heights = [each + HEADING for each in heights]
     with styled():
-        figure = ReportFigure(figsize=(SHEET_WIDTH, sum(heights) + 0.5), layout="constrained")
+        figure = ReportFigure(figsize=(SHEET_WIDTH, sum(heights) + 0.6), layout=ConstrainedLayoutEngine(h_pad=0.07))
         figure.suptitle(short(title, 90), size=15, weight="bold", x=0.01, ha="left")
         top, middle, *bottom = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
         left, right = top.subfigures(1, 2)

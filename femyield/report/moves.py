@@ -17,6 +17,8 @@ SLIDING = 0.35
 """A face or an edge whose shift across itself is a smaller share of its whole shift only slides in itself."""
 FAINT = 0.02
 """A smaller share of the parameter's largest shift is not shown."""
+RIGID = 0.05
+"""Shifts that differ by a smaller share are one."""
 ARROWS, ARROW_LENGTH = 8, 0.065
 """The most in a drawing, and the longest as a share of its width."""
 MARGIN = 0.08
@@ -82,7 +84,10 @@ def moved(scene: Scene, shifts: np.ndarray) -> Mapping[str, tuple[np.ndarray, np
     for kind, (rows, whole, across) in kinds.items():
         size = np.linalg.norm(across, axis=1)
         chosen = (size > least) & (size > SLIDING * np.linalg.norm(whole, axis=1))
-        found[kind] = rows[chosen], across[chosen]
+        # A round post that moves as a whole would else have arrows that fan out.
+        rigid = chosen.any() and np.ptp(whole[chosen], axis=0).max() < RIGID * size.max()
+        as_a_whole = rigid and np.linalg.norm(whole[chosen], axis=1).max() < (1 + RIGID) * size.max()
+        found[kind] = rows[chosen], (whole if as_a_whole else across)[chosen]
     return found
 
 

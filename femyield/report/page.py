@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from femyield.problem.device import Part
 from femyield.problem.parameters import ParameterSpace
@@ -107,6 +108,7 @@ def _filled(template: str, figures: Figures, space: ParameterSpace, **values: ob
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["options_as_code"] = _options_as_code
     return environment.get_template(template).render(
         figures=figures,
         drawing=lambda name: Markup(svg(figures[name], name)),  # Matplotlib has escaped its text
@@ -117,6 +119,11 @@ def _filled(template: str, figures: Figures, space: ParameterSpace, **values: ob
         finite=math.isfinite,
         **values,
     )
+
+
+def _options_as_code(text: str) -> Markup:
+    """Set each of the command's options in a sentence as code, so that no line breaks at its hyphens."""
+    return Markup(re.sub(r"(?<!\S)--[a-z][a-z-]{2,20}\b", r'<code class="option">\g<0></code>', str(escape(text))))
 
 
 def _responses(findings: Findings) -> list[str]:

@@ -71,6 +71,19 @@ def test_what_slides_in_itself_is_not_shown_as_moving(make_box):
     np.testing.assert_allclose(shifts, [[0, 0.1, 0]] * 2)
 
 
+def test_a_round_post_that_moves_as_a_whole_has_parallel_arrows():
+    angles = np.linspace(0, 2 * np.pi, 25)
+    feet = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    heads = feet + np.array([0, 0, 1])
+    mantle = np.concatenate(
+        [np.stack(each, 1) for each in ((feet[:-1], feet[1:], heads[1:]), (feet[:-1], heads[1:], heads[:-1]))]
+    )
+    shifts = {"place": 0 * mantle + [0.1, 0, 0], "radius": mantle * [0.1, 0.1, 0]}
+    scene = Scene([Part("post", "boundary", "pec", mantle, shifts)])
+    assert np.unique(moved(scene, scene.shifts("place"))["faces"][1].round(9), axis=0).tolist() == [[0.1, 0, 0]]
+    assert np.ptp(moved(scene, scene.shifts("radius"))["faces"][1], axis=0) == pytest.approx([0.2, 0.2, 0], abs=0.01)
+
+
 def test_the_cut_is_drawn_in_its_place_and_on_its_scale(full):
     drawn = figures(full)
     (axes, bar), (mesh,) = drawn["field"].axes, drawn["mesh"].axes
