@@ -3,6 +3,8 @@
 - `sh` and `python` blocks are run; a page's Python blocks share one namespace. A command on `STUDY` or `DIR` only has
   its options checked, and so has any block under `<!-- not run: the reason -->`.
 - A `text` block quotes what the block before it prints. `…` stands for anything, and spacing does not count.
+  Under `<!-- roughly -->`, as where a mesh or a processor decides the last digits, a decimal may be off by 1 % and its
+  last digit, and a count by a factor of two.
 - A block whose first line is a comment with only a file name is written to that file.
 - Any other `toml` block is checked against the study schema.
 """
@@ -29,9 +31,10 @@ from femyield.study.tables import Table
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("**/*.md"))]
-BLOCK = re.compile(r"^(<!-- not run: [^\n]+ -->\n+)?( *)```(\w*)\n(.*?)^\2```$", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^(<!-- (?:not run: [^\n]+|roughly) -->\n+)?( *)```(\w*)\n(.*?)^\2```$", re.MULTILINE | re.DOTALL)
 FILE_NAME = re.compile(r"(?:#|//|!) ([\w./-]+\.\w+)\n")
 TOOLS = re.compile(r"(\w+=\S+ )*(pip |mkdocs |\./start (test|install)|\S*python (-m pip|benchmarks/))")
+NUMBER = r"(?<![\w.-])(-?\d+(?:,\d{3})*(?:\.\d+)?)(?!\w)"
 COMMANDS = typer.main.get_command(app).commands
 
 
@@ -41,6 +44,7 @@ class Block:
     code: str
     skipped: bool
     quote: str | None = None
+    roughly: bool = False
 
 
 def blocks(page):
@@ -48,7 +52,7 @@ def blocks(page):
     for match in BLOCK.finditer(page.read_text(encoding="utf-8")):
         code = re.sub(rf"^{match[2]}", "", match[4], flags=re.MULTILINE)
         if match[3] == "text" and found and found[-1].quote is None:
-            found[-1].quote = code
+            found[-1].quote, found[-1].roughly = code, bool(match[1])
         else:
             found.append(Block(match[3], code, bool(match[1])))
     return found
@@ -80,9 +84,18 @@ def check_fragment(code):
             raise explain(errors) from None
 
 
-def quotes(quote, printed):
-    pattern = ".*".join(re.escape("".join(part.split())) for part in quote.split("…"))
-    return re.fullmatch(pattern, "".join(printed.split())) is not None
+def quotes(quote, printed, roughly=False):
+    pieces = re.split(NUMBER, re.sub(r" ?… ?", "…", " ".join(quote.split())))
+    pattern = NUMBER.join(re.escape(words).replace("…", ".*?") for words in pieces[::2])
+    match = re.fullmatch(pattern, " ".join(printed.split()))
+    return bool(match) and all(map(close if roughly else str.__eq__, pieces[1::2], match.groups()))
+
+
+def close(quoted, printed):
+    expected, found = (float(each.replace(",", "")) for each in (quoted, printed))
+    if "." not in quoted:
+        return min(expected / 2, 2 * expected) <= found <= max(expected / 2, 2 * expected)
+    return abs(found - expected) <= 0.01 * abs(expected) + 10.0 ** -len(quoted.partition(".")[2])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -90,6 +103,8 @@ def test_a_page_runs_and_prints_what_it_quotes(page, tmp_path, monkeypatch, caps
     monkeypatch.chdir(tmp_path)
     for script in re.findall(r"\b(?:benchmarks|tests)/[\w/]+\.py", page.read_text(encoding="utf-8")):
         assert (ROOT / script).is_file()
+    if page.name != "tutorial.md":  # drawing a report takes most of a small run's time
+        monkeypatch.setattr("femyield.report.page.render_report", lambda _: "")
     namespace = {"__name__": "__main__"}
     for block in blocks(page):
         ran = False
@@ -106,7 +121,7 @@ def test_a_page_runs_and_prints_what_it_quotes(page, tmp_path, monkeypatch, caps
         out, err = capsys.readouterr()
         if ran and block.quote:
             printed = err if block.quote.startswith("error:") else out
-            assert quotes(block.quote, printed), f"{block.code}prints\n{printed}"
+            assert quotes(block.quote, printed, block.roughly), f"{block.code}prints\n{printed}"
         elif page.parent.name != "evidence":  # whose benchmarks take too long for a test
             assert not block.quote and block.language != "text", "nothing checks this output"
 
@@ -115,6 +130,13 @@ def test_a_quote_must_match_but_for_its_gaps():
     assert quotes("Yield 94.70 % …\nSamples 10", "Yield   94.70 %  (93 to 96)\nSamples  10\n")
     assert not quotes("Yield 94.70 % …", "Yield   94.71 %  (93 to 96)")
     assert not quotes("Yield 94.70 %", "Yield   94.70 %\nWarning")
+
+
+def test_a_rough_quote_may_be_off_a_little():
+    assert quotes("S11 -11.42 dB, 1,007 solves", "S11 -11.47 dB, 950 solves", roughly=True)
+    for printed in ("S11 -11.62 dB, 7 solves", "S11 11.42 dB, 7 solves", "S11 -11.42 dB, 15 solves"):
+        assert not quotes("S11 -11.42 dB, 7 solves", printed, roughly=True)
+    assert not quotes("S11 -11.42 dB", "S12 -11.42 dB", roughly=True)
 
 
 def test_the_readme_links_lead_somewhere():

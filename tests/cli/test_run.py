@@ -21,6 +21,12 @@ def call(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing it takes most of a small run's time."""
+    monkeypatch.setattr("femyield.report.page.render_report", lambda _: "")
+
+
 def same(one, other):
     if is_dataclass(one):
         return all(same(getattr(one, each.name), getattr(other, each.name)) for each in fields(one))
@@ -53,21 +59,21 @@ def test_a_run_prints_its_summary_and_fills_its_folder(toy):
     assert {**again, "run": None} == {**saved, "run": None}
 
 
-def test_a_result_comes_back_from_its_folder_alone(toy):
+def test_a_result_comes_back_from_its_folder_alone(toy, no_report):
     result = femyield.run(toy.path, out=toy.out, method="adaptive", samples=200, audit=3, progress=False)
     toy.path.unlink()
     assert result.trust.audited == 3
     assert same(femyield.load_result(toy.out), result)
 
 
-def test_names_stay_text_and_samples_csv_is_a_sample_file(toy):
+def test_names_stay_text_and_samples_csv_is_a_sample_file(toy, no_report):
     toy.edit("gain =", '"=1+1" = { mean = 1, std = 1 }\n"größe" = { mean = 1, std = 1 }\ngain =')
     result = femyield.run(toy.path, out=toy.out, progress=False)
     assert list(toy.rows()[0])[2:4] == ["'=1+1", "größe"]
     assert read_samples(toy.out / "samples.csv", result.space).tolist() == result.samples.tolist()
 
 
-def test_sample_and_training_files_set_the_designs(toy):
+def test_sample_and_training_files_set_the_designs(toy, no_report):
     designs = np.random.default_rng(1).normal(size=(30, 2)).round(4)
     for name, rows in (("sample.csv", designs[:20]), ("training.csv", designs[20:])):
         np.savetxt(toy.folder / name, rows[:, ::-1], delimiter=";", header="B;A", comments="")
