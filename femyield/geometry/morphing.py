@@ -142,8 +142,9 @@ class Morphing:
         ]
         free = [surface.vertices for surface in self.sliding] + [volume.inner for volume in self.volumes]
         self.slider = Follower(mesh.points, topology.cells, np.concatenate(free)) if self.sliding else None
-        self.mesh = mesh
-        curved = mesh.moved(mesh.points, self._on_surfaces(gmsh.model)[1])
+        self._projected = mesh
+        """Where projections start. From `mesh`, whose bulge is eased, they would jump beside the nominal design."""
+        self._projected = curved = mesh.moved(mesh.points, self._on_surfaces(gmsh.model)[1])
         self.ledges = Ledges(curved, [(s.edges, s.faces, s.plane) for s in self.surfaces]) if ledges else None
         curved = mesh.moved(mesh.points, self._across_ledges(curved.bulge))
         self.slack = _slack(curved)
@@ -171,7 +172,7 @@ class Morphing:
 
     def _on_surfaces(self, model: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return the points, with those on corners, curves and surfaces in their new places, and the new bulge."""
-        mesh, topology = self.mesh, self.mesh.topology
+        mesh, topology = self._projected, self._projected.topology
         ends = topology.edges
         points, bulge = mesh.points.copy(), np.zeros_like(mesh.bulge)
         for tag, vertex in self.corners.items():
