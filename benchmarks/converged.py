@@ -1,7 +1,7 @@
 """Default runs on devices whose S is known exactly: the wrong verdicts, and whether the range holds the exact yield.
 
-Usage: python benchmarks/converged.py [--seeds 5] [--band] [DEVICE ...]. The seeds of a device share a folder, and so its
-mesh passes: the first run's time is that of a whole study. With --band, the iris filter's passband is a whole band.
+Usage: python benchmarks/converged.py [--seeds 5] [--band] [DEVICE ...]. The seeds of a device share a folder, and so
+its mesh passes: the first run takes a whole study's time. With --band, the iris filter has its passband as a band.
 """
 
 import argparse

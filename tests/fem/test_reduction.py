@@ -20,14 +20,13 @@ DEVICES = {
     "a port that moves, lossy walls, a material": lambda folder: prepared(
         folder,
         "box.geo",
-        [9, 10, 11],
-        BOX | {"second": {"eps_r": "eps", "mu_r": "mu"}},
+        [9, 11],
+        BOX | {"second": {"eps_r": "eps", "mu_r": 1.1}},
         {
             "a": normal(22, 0.2),
             "b": 4,
             "length": normal(20, 0.5),
             "eps": normal(1.2, 0.02),
-            "mu": normal(1.1, 0.02),
             "s": normal(1e5, 1e4),
         },
         boundaries={"plates": {"type": "metal", "conductivity": "s"}},
@@ -38,8 +37,8 @@ DEVICES = {
         folder,
         "bead.geo",
         [6, 7, 8],
-        {"air": VACUUM, "bead": {"eps_r": 4}},
-        {"inner": normal(1.52, 0.02), "bead": normal(4, 0.05)},
+        {"air": VACUUM, "bead": {"eps_r": 4, "mu_r": "mu"}},
+        {"mu": normal(1.1, 0.02), "inner": normal(1.52, 0.02), "bead": normal(4, 0.05)},
         refine=0.5,
     ),
     "from 0 Hz": lambda folder: prepared(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import os
 import re
 import weakref
 from functools import cache
@@ -31,6 +32,8 @@ THREADED_SIZE = 20_000
 @cache
 def library() -> ctypes.CDLL | None:
     """Return MKL's runtime, or None where it is not installed or does not load."""
+    # Its idle threads would spin for 200 ms after each call, on the cores that the next step needs.
+    os.environ.setdefault("KMP_BLOCKTIME", "1")
     try:
         found = [file for file in files("mkl") or () if re.fullmatch(r"(lib)?mkl_rt\.(so\.\d+|\d+\.dll)", file.name)]
         return ctypes.CDLL(str(found[0].locate())) if found else None
