@@ -22,6 +22,8 @@ _SOLID = re.compile(r"(?:D?C|AC|EMC)3D(\d+)")
 _SHEET = re.compile(r"(?:D?S|STRI|CP[SE]|(?:SF)?M3D|R3D|DC2D)(\d)")
 DEEPEST_INCLUDE = 10
 LARGEST_SET = 10_000_000
+_GENERATING = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM"}
+"""Cards that make or move nodes and elements. To skip one would change the mesh."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class _Card:
 
     @property
     def words(self) -> list[str]:
-        return [word for line in self.lines for word in line]
+        return [word for line in self.lines for word in line if word]
 
 
 def read_abaqus(path: Path) -> tuple[np.ndarray, list[Block]]:
@@ -52,20 +54,24 @@ def read_abaqus(path: Path) -> tuple[np.ndarray, list[Block]]:
 
 
 def _cards(path: Path) -> Iterator[_Card]:
-    card = None
+    card, continued = None, False
     for place, line in _lines(path, 0):
-        words = [word.strip().strip('"') for word in line.split(",") if word.strip()]
+        words = [word.strip().strip('"') for word in line.rstrip(", \t").split(",")]
         if line.startswith("*"):
             if card:
                 yield card
-            options = {
-                key.strip().upper(): value.strip(' "') for key, _, value in (w.partition("=") for w in words[1:])
-            }
-            card = _Card(place, " ".join(words[0][1:].upper().split()), options, [])
-        elif card and words:
+            card = _Card(place, " ".join(words[0][1:].upper().split()), _options(words[1:]), [])
+        elif card and continued and "=" in line:
+            card.options.update(_options(words))
+        elif card and any(words):
             card.lines.append(words)
+        continued = line.endswith(",") and not (card and card.lines)
     if card:
         yield card
+
+
+def _options(words: list[str]) -> dict[str, str]:
+    return {key.strip().upper(): value.strip(' "') for key, _, value in (word.partition("=") for word in words)}
 
 
 def _lines(path: Path, depth: int) -> Iterator[tuple[str, str]]:
@@ -85,6 +91,11 @@ def included_by(line: str) -> str | None:
     return match[1].strip(' "\t') if match else None
 
 
+def _real(word: str) -> float:
+    """Read a number as Fortran does: an empty field is 0, and an exponent may start with D."""
+    return float(word.upper().replace("D", "E") or 0)
+
+
 class _Deck:
     """What the cards have defined so far. Abaqus ignores the letter case of names."""
 
@@ -99,6 +110,11 @@ class _Deck:
         self.instances = 0
 
     def read(self, card: _Card) -> None:
+        cartesian = card.options.get("SYSTEM", "R").upper() == "R"
+        if (card.keyword in _GENERATING and (card.lines or card.options)) or (card.keyword == "NODE" and not cartesian):
+            raise ValueError("export the mesh with every node and element written out, in x, y and z")
+        if card.keyword in ("NODE", "ELEMENT") and "INPUT" in card.options:
+            raise ValueError("name the file of its data in an *INCLUDE on the next line")
         if card.keyword == "NODE":
             self._nodes(card)
         elif card.keyword == "ELEMENT":
@@ -114,7 +130,7 @@ class _Deck:
                 self._surface(card.options["NAME"], self._members("ELSET", line[0]), "".join(line[1:2]).upper())
         elif card.keyword == "INSTANCE":
             self.instances += 1
-            if self.instances > 1 or any(map(float, card.words)):
+            if self.instances > 1 or any(map(_real, card.words)):
                 raise ValueError("it repeats or moves a part: merge the parts into one, and export that")
 
     def _generated(self, first: int, last: int | None = None, step: int = 1) -> range:
@@ -138,7 +154,7 @@ class _Deck:
         if not self.point_of.keys().isdisjoint(labels):
             raise ValueError("its numbers are taken, as by another part: merge the parts into one, and export that")
         self.point_of |= {label: index for index, label in enumerate(labels, start=len(self.points))}
-        self.points += [[float(word) for word in [*line[1:], "0", "0", "0"][:3]] for line in card.lines]
+        self.points += [[_real(word) for word in [*line[1:], "", "", ""][:3]] for line in card.lines]
         self._add("NSET", card.options.get("NSET"), labels)
 
     def _elements(self, card: _Card) -> None:

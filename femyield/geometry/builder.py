@@ -18,12 +18,14 @@ from typing import Any
 from femyield.geometry import cad
 from femyield.geometry.gathering import SCRIPT_SUFFIXES, Gathered
 from femyield.geometry.gmsh_access import KEY, RESCALE, collecting_warnings, logged, printing_to_stderr, wipe
-from femyield.geometry.scripts import GIVEN
+from femyield.geometry.scripts import COUNTED, GIVEN
 from femyield.support.bundle import Bundle, with_imports
 from femyield.support.errors import InputError, suggestion
 
 MOST_WARNINGS = 5
 """One slip in a loop can draw hundreds from gmsh."""
+MOST_CELLS_ALONG = 20_000
+"""Of one curve, by a script's own count. More would take gmsh minutes to mesh before any guard could count them."""
 
 
 class Source:
@@ -79,6 +81,7 @@ class Source:
     def build(self, gmsh: Any, parameters: Mapping[str, float]) -> tuple[str, ...]:
         """Fill gmsh's empty current model with one design, and return gmsh's warnings."""
         gmsh.option.setNumber("Geometry.ToleranceBoolean", self.weld)
+        gmsh.option.setString("Geometry.OCCTargetUnit", "MM")  # OpenCASCADE remembers what the last script asked for
         path = self.local()
         if self.function is not None:
             warnings = self._call(gmsh, path, self.function, parameters)
@@ -146,6 +149,10 @@ class Source:
                 if "syntax error" in error.cause and (cause := script.foreign_character()):
                     raise InputError(f"{origin.name}, {cause}", KEY) from None
             raise InputError(self._shown(error.cause, path), KEY) from None
+        counts = (float(name.removeprefix(COUNTED)) for name in gmsh.onelab.getNames(f"^{COUNTED}"))
+        if (most := max(counts, default=0)) > MOST_CELLS_ALONG:
+            cause = f"a Layers or Transfinite setting in {self.path.name} asks for {most:,.0f} cells along one curve"
+            raise InputError(f"{cause}: correct or remove it", KEY)
         return warnings
 
     def _call(self, gmsh: Any, path: Path, function: str, parameters: Mapping[str, float]) -> list[str]:

@@ -13,7 +13,6 @@ SUFFIXES = {".step", ".stp", ".brep"}
 def import_shapes(gmsh: Any, path: Path, metres: float) -> None:
     """Fill gmsh's current model from a CAD file, in a length unit of `metres`, with its solids joined."""
     model = gmsh.model
-    gmsh.option.setString("Geometry.OCCTargetUnit", "MM")  # OpenCASCADE remembers what the last script asked for
     _load(gmsh, path, 1)
     labels = {entity: model.getEntityName(*entity) for entity in model.getEntities(3) + model.getEntities(2)}
     if path.suffix.lower() != ".brep" and metres != 1e-3:  # STEP carries its unit. Scaling loses labels, but no tags

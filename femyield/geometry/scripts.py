@@ -10,21 +10,25 @@ from functools import cached_property
 
 GIVEN = "femyield_"
 """Before a parameter's name, this makes the variable that stands in for a `DefineNumber` of the script."""
+COUNTED = "femyield_count "
+"""Before a number, this makes the ONELAB name under which a count of layers or nodes is left. gmsh's API hides them."""
 
 _COMMENT_OR_TEXT = re.compile(r"""//[^\n]*|/\*.*?(?:\*/|\Z)|"[^"]*"?|'[^']*'?""", re.DOTALL)
 _WORD = r"(?<![\w.])"
+_REST = r"(?:[^;=]|==|(?<=[<>!])=){0,500};"
+"""The end of a statement that assigns nothing."""
 _UNWANTED = re.compile(
-    rf"{_WORD}(?:General\s*\.[\w.]+\s*=(?!=)"
-    r"|(?:Save|Print|(?:Coherence\s+)?Mesh|(?:Refine|Optimize|Recombine|Partition)Mesh|SetOrder|Sleep"
+    rf"{_WORD}(?:General\s*\.[\w.]+\s*(?:[-+*/]?=(?!=)|\+\+|--)"
+    r"|(?:Save|Print|(?:Coherence\s+)?Mesh|(?:Refine|Optimize|Recombine|Partition)Mesh|SetOrder|Sleep|OnelabRun"
     r"|RenumberMesh(?:Nodes|Elements)|Compound\s+(?:Curve|Line|Surface|Volume))\b(?!\s*[-+*/.~])"
-    r"|Plugin\s*\(\s*\w+\s*\)\s*\.Run\b)[^;=]{0,500};"
+    rf"|Plugin\s*\(\s*\w+\s*\)\s*\.Run\b){_REST}"
 )
-"""Statements that mesh, write files, wait, change how gmsh reports, or mesh across the faces that have to morph."""
+"""Statements that mesh, save, wait, run a solver, change how gmsh reports, or mesh across faces that have to morph."""
 _QUADRANGLES = re.compile(rf"{_WORD}Recombine\s+Surface\b[^;]{{0,500}};")
 """Only a structured volume needs them, and between two others they crash gmsh."""
 _OPERATORS = set("=([{,+-*/^<>!&|?:#")
 """After one of these, a word such as Save is a variable."""
-_PROGRAM = re.compile(rf"{_WORD}(?:NonBlocking)?System(?:Call)?\b(?!\s*[-+*/.~])[^;=]{{0,500}};")
+_PROGRAM = re.compile(rf"{_WORD}(?:NonBlocking)?System(?:Call)?\b(?!\s*[-+*/.~]){_REST}")
 _RESTART = re.compile(rf"{_WORD}(?:Delete\s+(?:All|Variables|Options)|NewModel)\s*;")
 _COMPUTED = re.compile(r"""\b(?:(?:Include|Merge)\b|ShapeFromFile\s*\()\s*+[^"']|\b(?:S2N|StringToName)\b""")
 _EXIT = r"(?:Exit|Abort)\b[\s\d]*;"
@@ -38,6 +42,11 @@ _ASKED = re.compile(rf"{_VARIABLE}[^;=\[]{{0,200}}?\b(?P<call>DefineNumber|GetNu
 """An assignment, up to the bracket of the call by which it asks ONELAB or the user for a number."""
 _CONSTANTS = re.compile(rf"{_WORD}DefineConstant\b[^;]*")
 _WITH_OPTIONS = re.compile(rf"{_VARIABLE}\s*\{{")
+_COUNT = re.compile(
+    rf"{_WORD}(?:Layers\s*\{{([^{{}};,]{{1,200}})\}}"
+    r"|Transfinite\s+(?:Curve|Line)\s*\{[^;=]{0,500}=([^;=]{1,200}?)(?:\bUsing\b|;))"
+)
+"""The number of layers of an extrusion, or of nodes on some curves."""
 
 Edit = tuple[int, int, str]
 """Where a piece of the text starts and ends, and what takes its place."""
@@ -106,6 +115,7 @@ class Script:
         `renamed` has new spellings of paths. `others_exit` says whether a file that it includes may end it.
         """
         edits = [*self._batch_job(), *self._exits(others_exit), *self._asked_numbers(), *self._named_constants()]
+        edits += self._counts()
         edits += [(place, place + len(text), renamed[text]) for place, text, _ in self.texts() if text in renamed]
         # Before anything is drawn, these would wipe nothing but the study's parameters.
         edits += [(*match.span(), "") for match in _RESTART.finditer(self.code.partition("{")[0])]
@@ -177,6 +187,13 @@ class Script:
                         call = _COMMENT_OR_TEXT.sub(lambda found: found[0] * (found[0][0] != "/"), call)
                         after = arguments[-1][1] + 1
                         yield after, after, f", {GIVEN}_told = {call}".replace("\n", " ")
+
+    def _counts(self) -> Iterator[Edit]:
+        """Yield the edits that leave each count of layers or nodes in ONELAB, and keep its value."""
+        for match in _COUNT.finditer(self.code):
+            start, end = match.span(match.lastindex or 0)
+            if (count := " ".join(self.code[start:end].split())) and not re.search(r"""["']|[\[(]\s*[\])]""", count):
+                yield start, end, f' DefineNumber[{count}, Name Sprintf("{COUNTED}%.17g", {count})] '
 
     def _arguments(self, start: int) -> list[tuple[int, int]]:
         """Return where each argument starts and ends, from just inside a bracket. Without its match there are none."""

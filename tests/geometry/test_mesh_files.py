@@ -146,6 +146,22 @@ _right, S4
         solve(path)
 
 
+TETRAHEDRON = "*Node\n1, 0, 0, 0\n2, 1.D0,\n3, , 2\n4, , , 3\n*Element, type=C3D4,\n elset=air\n1, 1, 2,\n 3, 4\n"
+
+
+def test_abaqus_lines_may_continue_and_leave_zeros_out(tmp_path):
+    (tmp_path / "a.inp").write_text(TETRAHEDRON)
+    mesh = from_file(tmp_path / "a.inp")[0]
+    assert (mesh.points.tolist(), list(mesh.volumes)) == ([[0, 0, 0], [1, 0, 0], [0, 2, 0], [0, 0, 3]], ["air"])
+
+
+@pytest.mark.parametrize("start", ["*Node, system=C", "*System\n1, 0, 0\n*Node", "*Elgen\n1, 2, 4\n*Node"])
+def test_abaqus_cards_that_would_move_or_add_cells_are_not_skipped(tmp_path, start):
+    (tmp_path / "a.inp").write_text(TETRAHEDRON.replace("*Node", start))
+    with pytest.raises(InputError, match=r"a\.inp, line 1: cannot read .* written out"):
+        from_file(tmp_path / "a.inp")
+
+
 @pytest.mark.parametrize("metres", [1e-3, 1e-2, 25.4e-6])
 def test_step_labels_come_through_in_any_unit(tmp_path, metres):
     path = tmp_path / "two.step"

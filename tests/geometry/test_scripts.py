@@ -37,9 +37,9 @@ WAYS = {
     "job on Windows": 'Merge "parts\\job.geo";\nt = 1;',
     "quadrangles": PLAIN + "Recombine Surface{:}; Compound Surface{1, 7}; Mesh.MinimumLineNodes = 300;",
     "restarted": "Delete All;\n" + PLAIN,
-    "batch job": "General.Terminal = 1;\n"
+    "batch job": "General.Terminal++; General.Verbosity += 9;\n"
     + PLAIN
-    + 'Mesh 3; RefineMesh; Save Sprintf("FOLDER/out%g.msh", t);\nIf (t > 0) Exit; EndIf\nt = 1;',
+    + 'Mesh 3; RefineMesh; Save Sprintf("FOLDER/out%g.msh", t >= 1);\nIf (t > 0) Exit; EndIf\nt = 1;',
     "options": "Mesh.SubdivisionAlgorithm = 2;\n" + PLAIN,
     "a field": PLAIN + 'Field[1] = MathEval; Field[1].F = "1e-3"; Background Field = 1;',
     "pasted": "/* Exit; “t” = 2; */ // Ω\n" + PLAIN.replace(" = 1 ", "\xa0= 1 "),
@@ -100,6 +100,18 @@ def test_a_build_leaves_nothing_to_the_next(tmp_path, monkeypatch):
         files.append(len(psutil.Process().open_files()))
     assert files[0] == files[-1]
     assert (tmp_path / ".gmsh-options").exists()
+
+
+def test_a_script_s_unit_for_step_files_does_not_reach_the_next_script(tmp_path):
+    with gmsh_model() as gmsh:
+        gmsh.model.occ.addBox(0, 0, 0, 3, 2, 5)
+        gmsh.model.occ.synchronize()
+        gmsh.write(str(tmp_path / "part.step"))
+    for setting, volume in (('Geometry.OCCTargetUnit = "CM";', 0.03), ("", 30)):
+        (tmp_path / "line.geo").write_text(f'SetFactory("OpenCASCADE"); {setting} v() = ShapeFromFile("part.step");')
+        with gmsh_model() as gmsh:
+            Source(tmp_path / "line.geo", None, 1e-3).build(gmsh, {})
+            assert gmsh.model.occ.getMass(3, 1) == pytest.approx(volume)
 
 
 def test_an_exit_inside_blocks_can_be_run_any_number_of_times(tmp_path):
@@ -163,6 +175,8 @@ def layered(count, cells=""):
         ("General.Verbosity = 0;\nMesh\n3;\nx = = 1;\n", r"line.geo', line 4: syntax error"),
         (drawing(6) + "MeshSize{:} = 3e-4;", "sets a mesh size of 0.0003 at a point"),
         (layered(20_000), r"Layers.* put 240,\d+ segments"),
+        (layered("t / 1e-6"), "asks for 6,000,000 cells along one curve"),
+        (drawing(6) + "n = 1e7; Transfinite Line{:} = 3 * (n) Using Bump 2;", "asks for 30,000,000 cells"),
         (
             'SetFactory("OpenCASCADE");\nCylinder(1) = {0, 0, 0, 0, 0, 2e-6, 2e-7};\n'
             "Cylinder(2) = {0, 0, 0, 0, 0, 2e-6, 1e-7};\n"
@@ -170,7 +184,7 @@ def layered(count, cells=""):
             "draw in a unit nearer",
         ),
     ],
-    ids=["curly quotes", "hidden error", "point size", "layers", "nanometres"],
+    ids=["curly quotes", "hidden error", "point size", "layers", "endless layers", "endless nodes", "nanometres"],
 )
 def test_a_slip_is_named(tmp_path, monkeypatch, script, message):
     monkeypatch.setattr("femyield.fem.solvers.memory.available_memory", lambda: 64e9)
