@@ -7,9 +7,17 @@ from dataclasses import dataclass
 
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254, "mil": 25.4e-6}
 HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12}
-SPELLINGS = {"µm": "um", "μm": "um", "micron": "um", "inch": "in", "mils": "mil"} | {
-    name.lower(): name for name in (*METRES, *HERTZ)
+SPELLINGS = {
+    **dict.fromkeys(("µm", "μm", "micron", "microns"), "um"),
+    **{"inch": "in", "inches": "in", "mils": "mil", "thou": "mil"},
+    **{
+        f"{prefix}{word}": f"{letter}m"
+        for prefix, letter in (("", ""), ("centi", "c"), ("milli", "m"), ("micro", "u"), ("nano", "n"))
+        for word in ("metre", "metres", "meter", "meters")
+    },
+    **{name.lower(): name for name in (*METRES, *HERTZ)},
 }
+"""Each unit by its spellings in lower case."""
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import ast
 import cmath
+import keyword
 import math
 import operator
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 
@@ -37,6 +39,19 @@ _BINARY: Mapping[type, Callable[[complex, complex], complex]] = {
 }
 
 
+def _tree_of(text: str, parameters: set[str]) -> ast.expr:
+    """Parse a formula. Python would refuse a parameter named lambda, and respell the micro sign in another's name."""
+    awkward = [name for name in parameters if keyword.iskeyword(name) or not unicodedata.is_normalized("NFKC", name)]
+    aliases = {name: f"femyield_name_{index}" for index, name in enumerate(awkward)}
+    with warnings.catch_warnings(action="ignore"):
+        tree = ast.parse(re.sub(r"\w+", lambda word: aliases.get(word[0], word[0]), text), mode="eval").body
+    names = {alias: name for name, alias in aliases.items()}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = names.get(node.id, node.id)
+    return tree
+
+
 class Expression:
     """A number, or a formula of the parameters and `f`. `key` is its place in the study file, for messages.
 
@@ -46,9 +61,10 @@ class Expression:
     def __init__(self, source: str | float, key: str | None = None, parameters: Iterable[str] = ()) -> None:
         self.text = " ".join(source.split()) if isinstance(source, str) else repr(float(source))
         self.key = key
-        self._tree = self._parse()
+        parameters = set(parameters)
+        self._tree = self._parse(parameters)
         mentioned = self._check(self._tree, depth=0)
-        self.names = mentioned - (CONSTANTS.keys() - set(parameters))
+        self.names = mentioned - (CONSTANTS.keys() - parameters)
         """The variables that it reads."""
         if not mentioned:
             self({})
@@ -84,14 +100,13 @@ class Expression:
         shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
         return InputError(f"'{shown}' {cause}", self.key)
 
-    def _parse(self) -> ast.expr:
+    def _parse(self, parameters: set[str]) -> ast.expr:
         if len(self.text) > limits.EXPRESSION_LENGTH:
             raise self._error(f"is longer than the limit of {limits.EXPRESSION_LENGTH:,} characters")
         if "#" in self.text:
             raise self._error("holds '#', which is not arithmetic")
         try:
-            with warnings.catch_warnings(action="ignore"):
-                return ast.parse(self.text.replace("^", "**").replace("−", "-"), mode="eval").body
+            return _tree_of(self.text.replace("^", "**").replace("−", "-"), parameters)
         except (SyntaxError, ValueError) as error:
             if "too many nested" not in str(error):
                 raise self._error(f"is not an expression{self._hint()}") from None

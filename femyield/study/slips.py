@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from femyield.fem.inputs import FemSettings
-from femyield.models.finite_elements.passivity import names_read
+from femyield.models.finite_elements.passivity import names_read, quantities
 from femyield.problem.units import METRES, SPELLINGS
 from femyield.study.schema import ParameterTable, StudyTable
 from femyield.support.errors import InputError
@@ -14,6 +14,10 @@ from femyield.support.errors import InputError
 _TEXT_OR_COMMENT = re.compile(r'''"""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*''')
 _NUMBERS = re.compile(r"\[([-+\d\s,.eE]*)\]")
 """A list of nothing but numbers."""
+_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?")
+"""One with either decimal mark."""
+_SCALED_UNIT = re.compile(r"[fpnuµμmkKM] ?(F|H|Ω|Ω|[oO]hms?|S/m)|[mk]?S/[cm]m|%|‰|ppm")
+"""A multiple of the unit that a material, a wall or a port takes."""
 
 
 def refuse_decimal_commas(text: str) -> None:
@@ -26,17 +30,28 @@ def refuse_decimal_commas(text: str) -> None:
 
 
 def slips(table: StudyTable, text: str, fem: FemSettings | None) -> Iterator[str]:
-    """Yield a warning for each list that may hold decimal commas, and each length in a unit of its own."""
+    """Yield a warning for each list that may hold decimal commas, and each parameter in a unit of its own."""
     for line, items in _lists_with_tight_commas(text):
         if len(items) > 1 or _is_lone_frequency(text, line):
             yield f"line {line}: {_comma_advice(items, 'may have')}."
-    own = table.units.length
-    for name, parameter in table.parameters.items() if fem else ():
+    if fem:
+        yield from _foreign_units(table, fem)
+
+
+def _foreign_units(table: StudyTable, fem: FemSettings) -> Iterator[str]:
+    own, read = table.units.length, names_read(fem)
+    unconverted = {str(quantity): key for key, quantity in quantities(fem)}
+    for name, parameter in table.parameters.items():
         stated = (parameter.unit or "").strip() if isinstance(parameter, ParameterTable) else ""
-        if fem and name not in names_read(fem) and SPELLINGS.get(stated.lower()) in METRES.keys() - {own}:
+        label = f"parameters.{name}.unit: '{stated}' is only a label"
+        length = SPELLINGS.get(stated.lower()) in METRES.keys() - {own}
+        if name in unconverted and (length or _SCALED_UNIT.fullmatch(stated)):
+            unit = f"in {own}" if length else "in SI units with no prefix"
+            yield f"{label}, and {unconverted[name]} takes the number as it is, {unit}: convert it there."
+        elif length and name not in read:
             yield (
-                f"parameters.{name}.unit: '{stated}' is only a label, and the geometry is in {own}. Unless its script "
-                f"converts the value, {name} is solved as so many {own}: give it in {own}."
+                f"{label}, and the geometry is in {own}. Unless its script converts the value, {name} is solved as so "
+                f"many {own}: give it in {own}."
             )
 
 
@@ -47,16 +62,16 @@ def _lists_with_tight_commas(text: str) -> Iterator[tuple[int, list[str]]]:
     for match in _NUMBERS.finditer(code):
         line, counted = line + code.count("\n", counted, match.start()), match.start()
         items = re.split(r",\s+", " ".join(match[1].split()).replace(" ,", ", ").strip(", "))
-        if len(items) == 1 and code.endswith(("frequencies = ", "frequencies="), 0, match.start()):
+        if len(items) == 1 and re.search(r"frequencies\s*=\s*$", code[max(match.start() - 80, 0) : match.start()]):
             pairs = re.findall(r"[^,]+(?:,[^,]+)?", items[0])  # as in [2,38,2,44]
-            items = items if _monotonic([float(number) for number in re.findall(r"\d+", items[0])]) else pairs
-        if any("," in item for item in items) and all(re.fullmatch(r"[-+]?\d+(,\d+)?", item) for item in items):
+            items = items if _monotonic([float(number) for number in items[0].split(",") if number]) else pairs
+        if any("," in item for item in items) and all(map(_NUMBER.fullmatch, items)):
             yield line, items
 
 
 def _is_lone_frequency(text: str, line: int) -> bool:
     """Return whether a line has one pair of frequencies that are too far apart, or out of order, for a band."""
-    pair = re.search(r"frequencies\s*=\s*\[\s*(\d+),(\d+)\s*\]", text.split("\n")[line - 1])
+    pair = re.search(r"frequencies\s*=\s*\[\s*(\d+),(\d+(?:[eE]\+?\d+)?)\s*\]", text.split("\n")[line - 1])
     return pair is not None and not float(pair[1]) < float(pair[2]) <= 2 * float(pair[1])
 
 

@@ -66,6 +66,12 @@ def test_refusals(text, cause):
     assert caught.value.key == "model.materials.air.eps_r"
 
 
+@pytest.mark.parametrize("name", ["lambda", "in", "µ_r", "ε"])
+def test_a_parameter_may_have_a_name_that_python_would_refuse_or_respell(name):
+    expression = Expression(f"2*{name} + sin(0)", parameters=[name])
+    assert (expression.names, expression({name: 3.0})) == ({name}, 6)
+
+
 def test_an_error_on_evaluation_gives_the_values():
     with pytest.raises(InputError, match="divides by zero at f = 0"):
         Expression("1 / f")({"f": 0.0})

@@ -2,6 +2,7 @@
 
 import pytest
 import slab
+from device import write_study
 
 from femyield import InputError, load_study
 from femyield.study.samples import read_samples
@@ -24,7 +25,17 @@ def loaded(folder, frequencies="[2]"):
     return load_study(folder / "study.toml")
 
 
-@pytest.mark.parametrize("text", ["[2,38, 2,44]", "[\n 2,4,  # low\n 2,5,\n]", "[2, 2,5, 3]", "[2,38,2,44]"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[2,38, 2,44]",
+        "[\n 2,4,  # low\n 2,5,\n]",
+        "[2, 2,5, 3]",
+        "    [2,38,2,44]",
+        "[2.38, 2,44]",
+        "[2,38e3, 2,44e3]",
+    ],
+)
 def test_decimal_commas_in_a_list_are_refused(tmp_path, text):
     with pytest.raises(InputError, match=r"line 10: .* decimal commas.*write \[.*2\.[345]"):
         loaded(tmp_path, text)
@@ -32,7 +43,15 @@ def test_decimal_commas_in_a_list_are_refused(tmp_path, text):
 
 @pytest.mark.parametrize(
     ("text", "doubtful"),
-    [("[2,45]", True), ("[1,2, 3,4]", True), ("[1,2,3]", False), ("[8,12]", False), ("[2.4,2.5, 3]", False)],
+    [
+        ("[2,45]", True),
+        ("[2,45e3]", True),
+        ("[1e3,2e3]", False),
+        ("[1,2, 3,4]", True),
+        ("[1,2,3]", False),
+        ("[8,12]", False),
+        ("[2.4,2.5, 3]", False),
+    ],
 )
 def test_a_list_that_reads_both_ways_draws_a_warning(tmp_path, text, doubtful):
     assert ["decimal commas" in warning for warning in loaded(tmp_path, text).warnings] == [True] * doubtful
@@ -42,9 +61,30 @@ def warnings_of(folder, parameters=None, **keys):
     return " ".join(load_study(slab.study(folder, slab.drawing(), parameters, **keys)).warnings)
 
 
-@pytest.mark.parametrize(("unit", "named"), [("cm", True), ("µm", True), ("mm", False), ("deg", False)])
+@pytest.mark.parametrize(
+    ("unit", "named"), [("cm", True), ("µm", True), ("Inches", True), ("mm", False), ("deg", False)]
+)
 def test_a_length_in_another_unit_is_named(tmp_path, unit, named):
     assert ("parameters.t.unit" in warnings_of(tmp_path, {"t": {"mean": 6, "std": 0.1, "unit": unit}})) == named
+
+
+@pytest.mark.parametrize(
+    ("unit", "key", "value", "named"),
+    [
+        ("pF", "capacitance", "x", True),
+        ("pF", "capacitance", "x * 1e-12", False),
+        ("F", "capacitance", "x", False),
+        ("kΩ", "resistance", "x", True),
+        ("um", "thickness", "x", True),
+        ("um", "thickness", "x / 1000", False),
+        ("mm", "thickness", "x", False),
+    ],
+)
+def test_a_unit_that_a_boundary_does_not_convert_is_named(tmp_path, unit, key, value, named):
+    wall = {"conductivity": 5e7} if key == "thickness" else {"type": "lumped"}
+    parameters = {"x": {"mean": 6, "std": 0.1, "unit": unit}}
+    path = write_study(tmp_path, "box.geo", [9], parameters=parameters, boundaries={"sheet": wall | {key: value}})
+    assert [f"boundaries.sheet.{key} takes the number" in each for each in load_study(path).warnings] == [True] * named
 
 
 @pytest.mark.parametrize(
