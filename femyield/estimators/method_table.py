@@ -19,10 +19,12 @@ class Method:
     """Whether `compare` runs it unasked."""
     rare: bool = False
     """Whether it seeks rare failures on designs of its own. It then takes no sample file, and a mesh to suit them."""
+    linear: bool = False
+    """Whether it cannot start without the nominal design's slopes, by the setting `step`."""
 
 
 METHODS = {
-    "linearization": Method("paper.linearization:linearization"),
+    "linearization": Method("paper.linearization:linearization", linear=True),
     "gpr": Method("paper.gpr:gpr", pays_by_check=True),
     "gpr-hybrid": Method("paper.gpr_hybrid:gpr_hybrid", pays_by_check=True),
     "adaptive": Method("default:default"),

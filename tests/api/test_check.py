@@ -12,6 +12,8 @@ from femyield import FemyieldError, check
         ('python = "model.py:model"', 'command = ["no-such-solver"]', "no such program"),
         ('python = "model.py:model"', 'command = ["model.py"]', "make it executable"),
         ("[estimator]", "[center]\ngain = [0, 1]\n[estimator]", "center.gain: only the mean of an uncertain"),
+        ('"monte-carlo"', '"linearization"\nstep = 0', "estimator.step: 0 asks for derivatives"),
+        ('"monte-carlo"', '"linearization"\nmax_evaluations = 2', "max_evaluations: .* needs 3"),
         (
             "std = 0.5 }",
             'std = 0.5, distribution = "lognormal" }\n[center]\nb = [0, 2]\n#',
