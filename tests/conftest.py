@@ -4,6 +4,8 @@ import os
 
 # Before NumPy loads: the tests' matrices are small, and lose time to threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests start hundreds of processes. Without cached bytecode, each would compile the package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import csv
 import subprocess

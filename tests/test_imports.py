@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -36,6 +37,7 @@ LAYERS = [
 SILENT = ("problem", "estimators", "results", "geometry", "fem", "models")
 
 
+@cache
 def sources(part):
     files = sorted((PACKAGE / part).rglob("*.py"))
     assert files
@@ -51,6 +53,7 @@ def imports(tree):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+@cache
 def import_graph():
     """Each module, and those of ours that it imports anywhere: at its top, in a function, or for types alone."""
     trees = {file.removesuffix(".py").replace("/", "."): tree for file, tree in sources("")}

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -152,7 +154,11 @@ def test_a_misspelt_name_suggests_the_built_in_study():
 def test_a_copy_of_a_built_in_study_is_the_same_study(name, tmp_path):
     path = new(name, tmp_path / "my copy")
     copy, original = load_study(path), load_study(name)
-    assert copy.model().fingerprint == original.model().fingerprint
+    if copy.fem:
+        assert copy.model().source.bundle.digest == original.model().source.bundle.digest
+        assert copy.fem == replace(original.fem, geometry=copy.fem.geometry)
+    if not copy.fem or name == "iris":  # a geometry's fingerprint takes its mesh
+        assert copy.model().fingerprint == original.model().fingerprint
     assert (copy.space.distributions, copy.specifications) == (original.space.distributions, original.specifications)
     assert "../" not in path.read_text(encoding="utf-8")
     with pytest.raises(InputError, match="there already"):
