@@ -6,7 +6,7 @@ import math
 import pickle
 from contextlib import closing
 
-from femyield.api.session import require_memory, worker_settings
+from femyield.api.session import require_sample_memory, worker_settings
 from femyield.estimators.method_table import METHODS
 from femyield.evaluation.dispatch import as_error
 from femyield.evaluation.jobs import Fault, Job
@@ -22,7 +22,7 @@ TRIAL_SAMPLES = 100
 def preflight(study: Study) -> None:
     """Raise the error that a run or a centring would stop with before its first solve."""
     space, settings = study.space, study.estimator
-    require_memory(settings.sample_size, len(space.names))
+    require_sample_memory(settings.sample_size, len(space.names))
     if METHODS[settings.method].linear:
         _require_slopes(study)
     space.draw(min(settings.sample_size, TRIAL_SAMPLES), settings.seed, settings.sampling)

@@ -177,7 +177,7 @@ class Session:
 
         settings, sampling = study.estimator, study.estimator.sampling if samples is None else "file"
         if samples is None:
-            require_memory(settings.sample_size, len(study.space.names))
+            require_sample_memory(settings.sample_size, len(study.space.names))
             samples = study.space.draw(settings.sample_size, settings.seed, settings.sampling)
         # An audit comes last and a budget cuts short: with either changed, the run repeats its course and goes on.
         label = digest(
@@ -293,7 +293,7 @@ class Session:
         write_atomically(self.folder / "report.html", render_report(result))
 
 
-def require_memory(samples: int, parameters: int) -> None:
+def require_sample_memory(samples: int, parameters: int) -> None:
     """Drawing holds about three copies of the sample."""
     if (needed := 3 * 8 * samples * parameters) > (free := available_memory()):
         cause = f"{samples:,} samples need {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB are free"

@@ -1,4 +1,4 @@
-"""The inside of a worker process: it takes a model, then jobs, on its standard input, and answers on its output."""
+"""The main loop of a worker process: it reads a model, then jobs, from its standard input, and writes the answers."""
 
 from __future__ import annotations
 

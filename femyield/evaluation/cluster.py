@@ -104,6 +104,7 @@ _busy: dict[Worker, str] = {}
 
 
 def solve_on_node(token: str, model: bytes, settings: WorkerSettings, version: str, packed: bytes) -> Outcome:
+    """Solve a pickled job on a Dask worker's machine, in a process that is kept for the run with this `token`."""
     if version != __version__:
         return Outcome(Fault(f"a Dask worker has femyield {__version__}, not {version}", "machine"))
     with _lock:
@@ -123,6 +124,7 @@ def solve_on_node(token: str, model: bytes, settings: WorkerSettings, version: s
 
 
 def release_node(token: str) -> None:
+    """End the processes that a run has on this machine."""
     with _lock:
         for workers in (_idle, _busy):
             for worker in [worker for worker, owner in workers.items() if owner == token]:

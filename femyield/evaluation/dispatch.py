@@ -21,13 +21,15 @@ from femyield.problem.specifications.quantity import Quantity
 from femyield.support.errors import FemyieldError, InputError, RunError
 
 FAILURES_AT_START = 2
-"""After this many, with no success yet, the nominal design is tried. If it fails too, the model does not work."""
+"""After so many failures and no success, the nominal design is tried. If it fails too, the model does not work."""
 LOG_LINES = 12
 TASK_PATIENCE = 5
 """A task may take so many times as long as a plain solve."""
 
 
 class Request(NamedTuple):
+    """One design to solve at some frequencies, and what makes its answer usable."""
+
     parameters: dict[str, float]
     frequencies: np.ndarray
     needed: tuple[np.ndarray | slice, np.ndarray, np.ndarray]
@@ -35,7 +37,7 @@ class Request(NamedTuple):
     specifications: np.ndarray | None = None
     """The specification behind each of those entries. None marks an extra, whose failure does not matter."""
     task: Task | None = None
-    """For more than S."""
+    """What the worker runs in place of a plain solve, where more than S is wanted."""
 
     @classmethod
     def at_checks(cls, parameters: dict[str, float], checks: Checks) -> Request:
@@ -67,7 +69,7 @@ class Request(NamedTuple):
 
 @dataclass
 class Ledger:
-    """What one run has met with."""
+    """One run's tally: its failed solves, the model's notes, and what the store answered."""
 
     signature: str
     replayed: dict[tuple[str, bytes], tuple[str, str]]
@@ -259,6 +261,7 @@ class Dispatcher:
 
 
 def as_error(fault: Fault, parameters: dict[str, float]) -> FemyieldError:
+    """Return the error that shows the user why the design `parameters` could not be solved."""
     if fault.kind == "input":
         return InputError(fault.cause, fault.key, fault.file)
     design = ", ".join(f"{name} = {value:g}" for name, value in parameters.items())

@@ -12,6 +12,8 @@ from femyield.problem.model import Solution
 
 
 class Job(NamedTuple):
+    """One solve, as a worker gets it."""
+
     parameters: dict[str, float]
     frequencies: np.ndarray
     threads: int = 1
@@ -37,6 +39,8 @@ class Fault:
 
 
 class Outcome(NamedTuple):
+    """A worker's answer to a `Job`, and what it cost."""
+
     answer: Solution | Fault
     seconds: float = 0.0
     memory: int = 0

@@ -35,6 +35,7 @@ class Owner:
     tolerances: str
 
     def continues(self, earlier: Owner) -> bool:
+        """Return whether this is the `earlier` study, perhaps edited, moved or copied."""
         if not set(self.places) & set(earlier.places):  # a copy, with other limits at most
             return replace(self, places=earlier.places) == earlier
         if self.title != earlier.title:  # renamed, or replaced by another?

@@ -17,6 +17,8 @@ from femyield.support.errors import InputError
 
 @dataclass(frozen=True)
 class Resources:
+    """Where the user wants solves to run: on so many local workers, or behind a Dask scheduler."""
+
     settings: WorkerSettings
     workers: int | None = None
     scheduler: str | None = None

@@ -18,7 +18,7 @@ LINE_SECONDS = 300.0
 
 
 class Progress:
-    """Others only set its numbers; a thread of its own shows them, so that a quick solve pays nothing for it."""
+    """A run's stage and counts. Callers only set them, and a thread shows them, so a quick solve pays nothing."""
 
     def __init__(self, shown: bool = True) -> None:
         self.solved = self.failed = self.decided = self.samples = 0

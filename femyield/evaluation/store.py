@@ -120,6 +120,7 @@ class Store:
         self._db.close()
 
     def add(self, model: str, design: str, frequencies: np.ndarray, solution: Solution, seconds: float = 0.0) -> None:
+        """Commit one solve, which took `seconds`, under a model's fingerprint and a `design_text`."""
         if (durable := seconds > DURABLE_SECONDS) != self._durable:
             self._query(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
             self._durable = durable
@@ -173,6 +174,7 @@ class Store:
         self._query("DELETE FROM failures WHERE run = ?", run)
 
     def fact(self, name: str) -> str | None:
+        """Return a text that `set_fact` has kept about the folder, such as the study that owns it."""
         rows = self._query("SELECT value FROM facts WHERE name = ?", name)
         return rows[0][0] if rows else None
 

@@ -33,6 +33,8 @@ _MAIN = (
 
 @dataclass(frozen=True)
 class WorkerSettings:
+    """How a worker process is started, and the seconds that it may take for a solve."""
+
     timeout: float | None = None
     preload: str = "numpy"
     """A module to import while the model is still being prepared."""
@@ -40,7 +42,7 @@ class WorkerSettings:
 
 
 class _Process:
-    """One life of a worker."""
+    """A worker's operating-system process, from its start until it ends or is killed."""
 
     def __init__(self, settings: WorkerSettings) -> None:
         environment = {**settings.environment, **os.environ}
@@ -105,7 +107,7 @@ class _Process:
 
 
 class Worker:
-    """It starts at once, and again after a crash. One thread may solve while another closes it."""
+    """Solves jobs in a process that starts at once, and again after a crash. Another thread may close it."""
 
     def __init__(self, settings: WorkerSettings) -> None:
         self._settings = settings

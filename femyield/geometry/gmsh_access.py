@@ -69,6 +69,7 @@ def _holds_shapes(gmsh: Any) -> bool:
 
 
 def set_reporting(gmsh: Any) -> None:
+    """Make gmsh log its warnings and print nothing, whatever a script has set."""
     for name, value in _REPORTING.items():
         gmsh.option.setNumber(name, value)
 

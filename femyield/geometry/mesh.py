@@ -73,6 +73,8 @@ def _find(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
+    """Tetrahedra, straight or curved, with their named volumes and surfaces. Designs share one `topology`."""
+
     topology: Topology
     points: np.ndarray
     """(vertices, 3) in the study's length unit."""

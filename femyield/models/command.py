@@ -173,6 +173,7 @@ def fill(text: str, values: Mapping[str, object], key: str) -> str:
 
 
 def describe_exit(code: int) -> str:
+    """Return how a process ended, from its return code, as the rest of a sentence."""
     if code >= 0:
         return f"exited with status {code}"
     if code == -9:

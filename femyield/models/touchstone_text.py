@@ -33,6 +33,8 @@ _NOISE_COLUMNS = 5
 
 @dataclass(frozen=True)
 class Options:
+    """What the option line states, such as `# GHz S RI R 50`."""
+
     unit: str
     kind: str
     """"s", "y", "z", "g" or "h"."""
@@ -42,7 +44,7 @@ class Options:
 
 @dataclass
 class Contents:
-    """All in lower case."""
+    """What `scan` finds in a file. All its text is in lower case."""
 
     options: Options | None = None
     keywords: dict[str, str] = field(default_factory=dict)
@@ -70,6 +72,7 @@ class Contents:
 
 
 def scan(text: str) -> Contents:
+    """Sort a file's lines into its options, keywords and rows of numbers, up to its noise data."""
     found = Contents()
     keyword, informing, in_impedances = "", False, False
     for number, line in enumerate(text.lower().split("\n"), start=1):

@@ -22,6 +22,8 @@ SPELLINGS = {
 
 @dataclass(frozen=True)
 class Units:
+    """The units in which a study gives lengths and frequencies."""
+
     length: str | None = None
     frequency: str = "GHz"
 

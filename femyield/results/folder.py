@@ -118,7 +118,7 @@ def _specifications(result: Result) -> Iterator[dict[str, Any]]:
 
 
 def plain(value: Any) -> Any:
-    """Strict JSON: no NumPy types, and null for what is not finite."""
+    """Return a value that is fit for strict JSON: with no NumPy types, and None for what is not finite."""
     if isinstance(value, Mapping):
         return {key: plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
@@ -128,6 +128,7 @@ def plain(value: Any) -> Any:
 
 
 def to_json(result: Result) -> str:
+    """Return the text of `result.json`."""
     return json.dumps(summary(result), indent=2) + "\n"
 
 

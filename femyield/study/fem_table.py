@@ -89,6 +89,7 @@ class FemTable(Table):
 
 
 def build_fem(table: FemTable, geometry: str, folder: Path, units: Units, names: Sequence[str]) -> FemSettings:
+    """Return the solver's settings. Paths start from `folder`, and expressions may read the parameters `names`."""
     file, function = split_function(geometry)
     if file.endswith(".py") and function is None:
         raise InputError(f'must name the function too: "{file}:function"', "model.geometry")

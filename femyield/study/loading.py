@@ -27,21 +27,7 @@ from femyield.support.files import read_text
 
 
 def load_study(study: str | os.PathLike[str] | Study) -> Study:
-    """Read and check a study. Nothing is meshed, and no model is run.
-
-    Parameters
-    ----------
-    study : str, path or Study
-        A study file, or the name of a built-in study.
-
-    Returns
-    -------
-    Study
-
-    Examples
-    --------
-    >>> study = femyield.load_study("waveguide").with_estimator(samples=500)
-    """
+    """Read and check a study file, or the built-in study of that name. A `Study` is returned as it is."""
     if isinstance(study, Study):
         return study
     name = os.fspath(study)

@@ -77,6 +77,7 @@ class StudyTable(Table):
 
 
 def validate(document: Mapping[str, Any]) -> StudyTable:
+    """Return a parsed study file as typed tables, or raise `InputError` for its first bad key."""
     try:
         return StudyTable.model_validate(document)
     except ValidationError as errors:

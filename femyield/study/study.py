@@ -62,6 +62,7 @@ class Study:
         return FemModel(self.source, self.space, self.checks.grid)
 
     def describe_model(self) -> str:
+        """Return the model in a few words, for a result's provenance."""
         match self.source:
             case FemSettings(geometry=geometry, order=order):
                 return f"finite elements of order {order} on {geometry.name}"
@@ -94,6 +95,7 @@ class Study:
 
 @contextmanager
 def blaming(file: str) -> Iterator[None]:
+    """Name `file` in any `InputError` of the block that names none."""
     try:
         yield
     except InputError as error:

@@ -31,6 +31,7 @@ def label_among(cells: Iterable[str]) -> re.Match[str] | None:
 
 
 def has_part_number(cells: Iterable[str]) -> bool:
+    """Return whether one of the cells holds a number that is no percentage, as "SN 12" does."""
     return any(_PART_NUMBER.search(cell) for cell in cells)
 
 

@@ -12,10 +12,13 @@ from femyield.support.errors import InputError, suggestion
 
 
 def refusal(cause: str, key: str | None = None) -> PydanticCustomError:
+    """Return the error for a validator to raise. `key` leads from the value that it checks to the one at fault."""
     return PydanticCustomError("refused", "{cause}", {"cause": cause, "key": key})
 
 
 def only(known: Mapping[str, object] | list[str]) -> Callable[[Any], Any]:
+    """Return a validator that refuses a table's unknown keys, and suggests the nearest known one."""
+
     def check(table: Any) -> Any:
         for key in table if isinstance(table, dict) else ():
             if key not in known:
@@ -26,6 +29,8 @@ def only(known: Mapping[str, object] | list[str]) -> Callable[[Any], Any]:
 
 
 def choice(*known: str, spellings: Mapping[str, str] | None = None) -> BeforeValidator:
+    """Return a validator that takes one of the `known` words, in any letter case or by one of its `spellings`."""
+
     def choose(value: object) -> str:
         name = str(value).strip().lower()
         if (name := (spellings or {}).get(name, name)) not in known:
@@ -46,6 +51,7 @@ def listed(*types: type) -> BeforeValidator:
 
 
 def is_number(value: object) -> TypeGuard[float]:
+    """Return whether a value is a finite number. TOML's true and false are not."""
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
 
 
@@ -64,6 +70,8 @@ Paths = Annotated[list[Text], listed(str)]
 
 
 class Table(BaseModel):
+    """A table of the study file. It converts no types, and refuses keys that it does not know."""
+
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
@@ -107,6 +115,7 @@ def _cause(error: ErrorDetails) -> str:
 
 
 def shown(value: object) -> str:
+    """Return a value as a message quotes it."""
     if isinstance(value, dict | list):
         return "a table" if isinstance(value, dict) else "a list"
     return str(value).lower() if isinstance(value, bool) else repr(value)[:60]

@@ -19,6 +19,7 @@ VERDICT_COLUMNS = ("accepted", "decided_by")
 def build_space(
     parameters: Mapping[str, ParameterTable | float], correlations: CorrelationsTable | None
 ) -> ParameterSpace:
+    """Return the parameters' joint distribution. One that is a plain number is a constant."""
     constants: dict[str, float] = {}
     distributions: dict[str, Distribution] = {}
     for name, table in parameters.items():

@@ -16,6 +16,8 @@ from femyield.support.keys import digest
 
 @dataclass(frozen=True)
 class BundledFile:
+    """One file of a `Bundle`, with the path that it was read from."""
+
     origin: Path
     name: str
     """Its path below the bundle's folder; only its own name if it lies elsewhere."""
@@ -45,7 +47,7 @@ class Bundle:
 
     @property
     def digest(self) -> str:
-        """It stays the same when the files move."""
+        """A hash of the files' names and contents. It stays the same when they move."""
         return digest(sorted((file.origin.name, hashlib.sha256(file.content).hexdigest()) for file in self.files))
 
     def intact(self) -> bool:
@@ -65,6 +67,7 @@ class Bundle:
 
 
 def name_in(folder: Path, path: Path) -> str:
+    """Return a file's path below `folder`, or only its name if it lies elsewhere."""
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name
 
 

@@ -29,7 +29,7 @@ class RunError(FemyieldError):
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """Return the end of a message about an unknown name: the near one, or else all there are."""
+    """Return the end of a message about an unknown name: the nearest known name, or else a list of them all."""
     names = {str(other).lower(): str(other) for other in known}
     if near := get_close_matches(name.lower(), names, n=1):
         return f"did you mean '{names[near[0]]}'?"
