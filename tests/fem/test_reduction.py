@@ -3,7 +3,7 @@
 import meshio
 import numpy as np
 import pytest
-from device import BOX, PLATES, VACUUM, prepared, wavenumbers
+from device import BOX, ETA, PLATES, VACUUM, prepared, wavenumbers, write_study
 
 import femyield
 from femyield.api.session import open_session
@@ -135,6 +135,18 @@ def test_the_default_method_gives_monte_carlo_s_verdicts_with_any_number_of_work
     plain = estimate(study, tmp_path / "1", samples=150, method="monte-carlo")
     assert np.array_equal(one.accepted, plain.accepted) and np.array_equal(two.accepted, plain.accepted)
     assert one.evaluations == two.evaluations and one.evaluations.total <= 15 and not one.warnings
+
+
+def test_a_limit_at_0_hz_is_decided_in_few_solves(tmp_path):
+    parameters, ports = {"a": normal(4, 0.1), "b": normal(1, 0.02)}, ["in", {"name": "out", "impedance": 50}]
+    path = write_study(
+        tmp_path, "box.geo", [0, 1], BOX, parameters, boundaries={"sides": "pmc"}, ports=ports, mesh_size=8
+    )
+    path.write_text(path.read_text().replace("max_db = -10", "max_db = -10.3"))
+    result = estimate(femyield.load_study(path), tmp_path / "out", samples=2000)
+    line = ETA * result.samples[:, 1] / result.samples[:, 0]
+    exact = (line - 50) / (line + 50) <= 10 ** (-10.3 / 20)
+    assert 0.2 < exact.mean() < 0.8 and np.array_equal(result.accepted, exact) and result.evaluations.total <= 24
 
 
 def test_a_geometry_with_a_kink_is_left_to_the_gaussian_process(tmp_path):

@@ -17,7 +17,7 @@ REACH = 2.5
 """After that, the error is taken to lie between none and so many times what the rate of convergence gives."""
 CONTRARY = 0.3
 """It may also have the other sign, by this share of what the rate gives."""
-CANCELLED = 0.3, 0.1
+CANCELLED = 1.0, 0.2
 """Two passes can agree by chance, and three hardly: this share of the residuals' estimate is always allowed for."""
 WRONG_VERDICTS, COSTLY = (0.1, 0.2), (100_000, 200_000)
 """The share of `mesh_range` that the verdicts which the mesh is expected to turn may take, on a mesh with up to and

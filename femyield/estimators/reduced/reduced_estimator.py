@@ -30,6 +30,8 @@ TESTS = 2
 """The fewest solves that test the reduction after it has last learnt."""
 LESSON = 4
 """With more doubtful samples than this, so many are solved and learnt; fewer are only solved."""
+MOST_LESSONS = 25
+"""A reduction that leaves many in doubt after so many is no better than a Gaussian process."""
 WATCHED = 2500
 """Of a larger sample, so many are settled before the rest is predicted."""
 
@@ -117,7 +119,7 @@ class _Settler:
         self._deciding = np.zeros(len(samples), dtype=int)
         self._sigma = np.zeros(len(samples))
         """At the deciding check."""
-        self._tests = 0
+        self._tests = self._lessons = 0
 
     def settle(self, rows: np.ndarray) -> None:
         verdicts, predictor, oracle = self.verdicts, self.predictor, self.predictor.solves.oracle
@@ -141,7 +143,8 @@ class _Settler:
             predictor.test(self.samples[chosen], self._deciding[chosen])
             self._tests += len(chosen)
             if teach:
-                if predictor.reduction.size > LARGEST:
+                self._lessons += 1
+                if predictor.reduction.size > LARGEST or self._lessons > MOST_LESSONS:
                     raise UnavailableError("the fields vary too much over the tolerances")
                 predictor.reduction.learn()
                 self._tests = 0

@@ -58,7 +58,7 @@ class Family:
                 raise MorphError("a straight edge bends")
             return (mesh.nodes - nominal.nodes)[self._live]
 
-        self._shifts = _fitted(
+        self._shifts, _ = _fitted(
             shifts, designs, lambda values: NODE_TOLERANCE * np.abs(values).max() + 3e-9 * nominal.size
         )
         self.own = own = coefficients_at(self._shifts.centre, self._mesh(self._shifts.centre))
@@ -71,7 +71,9 @@ class Family:
             found = coefficients_at(design, self._mesh(design))
             return np.concatenate([found.weights, found.loads, found.referral], axis=None) / scale
 
-        whole = _fitted(relative, designs, lambda _: COEFFICIENT_TOLERANCE).mapped(lambda values: values * scale)
+        fitted, self.error = _fitted(relative, designs, lambda _: COEFFICIENT_TOLERANCE)
+        """The coefficients' largest relative error on the trial designs."""
+        whole = fitted.mapped(lambda values: values * scale)
         starts = np.cumsum([0] + [part.size for part in parts])
         self.weights, self.loads, self.referral = (
             whole.mapped(lambda values, a=start, like=part: values[:, a : a + like.size].reshape(-1, *like.shape))  # type: ignore[misc]
@@ -140,8 +142,8 @@ class Family:
 
 def _fitted(
     function: Callable[[np.ndarray], np.ndarray], designs: np.ndarray, tolerance: Callable[[np.ndarray], float]
-) -> Polynomial:
-    """Interpolate over the designs' bounding box or, if the device breaks at its ends, over the middle half."""
+) -> tuple[Polynomial, float]:
+    """Return a polynomial and its error: on the designs' box or, if the device breaks at its ends, the middle half."""
     trials, values = [], []
     for design in designs[: 4 * TRIALS]:
         with suppress(MorphError, InputError):
@@ -159,6 +161,6 @@ def _fitted(
             cause = "the device changes its make-up within the tolerances"
             continue
         if error <= SHORTFALL * allowed:
-            return polynomial
+            return polynomial, error
         cause = "the device is no smooth function of its parameters"
     raise NotSmoothError(cause)

@@ -8,6 +8,7 @@ import numpy as np
 
 from femyield.fem.reduction.family import Family, NotSmoothError
 from femyield.fem.reduction.reduced_model import ReducedModel
+from femyield.fem.reduction.regression import Regression
 from femyield.fem.system import Coefficients
 from femyield.geometry.mesh import Mesh
 from femyield.models.finite_elements.designs import Designs
@@ -31,6 +32,7 @@ class FemReduction:
 
     def __init__(self, designs: Designs, space: ParameterSpace, sample: np.ndarray, frequencies: np.ndarray) -> None:
         self._designs, self._frequencies, self._pilots = designs, frequencies, sample[:PILOTS]
+        self._space = space
         solver, self._nominal = designs.solver, space.design(space.nominal)
         self._low = solver.is_low(solver.media(self._nominal, frequencies).k)
         if self._low.all():
@@ -52,7 +54,8 @@ class FemReduction:
         self._fields: list[np.ndarray] = []
         self._waves = 0
         """The unit waves that the first design's fields are those of."""
-        self._at_low: list[np.ndarray] = []
+        self._at_low: list[tuple[np.ndarray, np.ndarray]] = []
+        """Each swept design, and its S near 0 Hz."""
 
     @cached_property
     def _model(self) -> ReducedModel:
@@ -74,13 +77,17 @@ class FemReduction:
             self._waves = self._waves or len(frequencies) * solution.s.shape[1]
             self._fields.append(solution.arrays["fields"])
         if len(frequencies) == len(self._frequencies):
-            self._at_low.append(solution.s[self._low])
+            design = dict(zip(sorted(self._nominal), solution.arrays["design"], strict=True))
+            self._at_low.append((np.array([design[name] for name in self._space.names]), solution.s[self._low]))
 
     def learn(self) -> None:
         model = self._model
         if self._fields:
             model.extend(self._fields)
         self._fields = []
+        if self._low.any():
+            swept, values = map(np.array, zip(*self._at_low, strict=True))
+            self._regression = Regression(swept, values, self._space.nominal, self._space.scales)
         self._sizes = self.size, min(max(int(ROUGH_SHARE * self.size), ROUGH_LEAST), self.size)
         """Of a full prediction and of a rough one."""
         pilots = self._pilots[self.reaches(self._pilots)]
@@ -88,6 +95,7 @@ class FemReduction:
         spread = s.std(axis=0)
         share = np.maximum(np.sqrt(spread / (spread.max() + 1e-300)), LEAST_SHARE)
         floor = share * (FLOOR + np.linalg.norm([each.error for each in self._family.directions]))
+        floor += self._family.error
         # The typical figure is added to each design's, which can be small by chance.
         self._added = np.median(figure, axis=0) + floor, np.median(rough_figure, axis=0) + floor
 
@@ -99,7 +107,6 @@ class FemReduction:
         s = np.empty((len(designs), len(self._low), *found.shape[2:]), dtype=complex)
         error = np.empty(s.shape)
         s[:, ~self._low], error[:, ~self._low] = found, figure + self._added[rough]
-        # Near 0 Hz a device is mostly its wiring, so S is taken as that of the solved designs, to within their scatter.
-        s[:, self._low] = mean = np.mean(self._at_low, axis=0)
-        error[:, self._low] = np.abs(self._at_low - mean).max(axis=0) + 1e-12 if len(self._at_low) > 2 else 1.0
+        if self._low.any():
+            s[:, self._low], error[:, self._low] = self._regression(designs)
         return s, error

@@ -52,17 +52,24 @@ class Solving:
 
 @dataclass(frozen=True)
 class Teaching:
-    """S and the `fields`, in single precision: rounding them costs S its square."""
+    """S, the `design`'s values in the order of their names, and the `fields`.
+
+    Those have single precision: rounding them costs S its square.
+    """
 
     refinement: Refinement | None
-    key = "fields"
+    key = "lesson"
 
     def __call__(self, model: Host, parameters: Mapping[str, float], frequencies: np.ndarray) -> Solution:
         designs = model.designs_on(self.refinement)
         placed = designs.place(parameters)
         swept = placed.solver.sweep(placed.mesh, parameters, frequencies, fields=placed.solver is designs.solver)
         basis = swept.fields.strongest(FAINTEST_TAUGHT) if swept.fields else np.empty((0, 0))
-        return placed.solution(swept.s, swept.impedances, model.warnings, fields=basis.astype(np.float32))
+        arrays = {
+            "design": np.array([parameters[name] for name in sorted(parameters)]),
+            "fields": basis.astype(np.float32),
+        }
+        return placed.solution(swept.s, swept.impedances, model.warnings, **arrays)
 
 
 @dataclass(frozen=True)
