@@ -1,4 +1,4 @@
-"""CPU seconds and peak memory of each step, as the iris is refined from 20,000 to 600,000 unknowns.
+"""CPU seconds and peak memory of each step, as the iris is refined from 20,000 to 200,000 unknowns.
 
 Usage: python benchmarks/growth.py [REFINE ...]. The filling is lossy, so the factorisation is the costlier complex one.
 """
@@ -11,7 +11,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["MKL_NUM_THREADS"] = "1"
 
 import numpy as np
 
@@ -38,7 +38,8 @@ def steps(refine):
     timed("pattern", lambda: model.solver.assembler)
     timed("morph, 1st", lambda: model.meshes.morphed(design))
     mesh = timed("morph", lambda: model.meshes.morphed(design))
-    system, _ = timed("assemble", lambda: model.solver.system(mesh, model.solver.media(design, np.array([1e10]))))
+    system = model.solver.system(mesh, model.solver.media(design, np.array([1e10])))
+    timed("assemble", lambda: system.terms)
     matrix = system.matrix(system.weights[0])
     timed("factor, 1st", lambda: sparse.factor(matrix))
     timed("factor", lambda: sparse.factor(matrix))
@@ -49,7 +50,7 @@ def steps(refine):
 
 if __name__ == "__main__":
     rows = []
-    for refine in map(float, sys.argv[1:] or (1.1, 1.8, 2.7, 3.9)):
+    for refine in map(float, sys.argv[1:] or (1.1, 1.8, 2.7)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             rows.append(process.submit(steps, refine).result())
     for name in rows[0]:

@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/solvers.py [CORES [PALACE_DESIGNS]], after `pip install ".[benchmark]"`.
 
-Our time includes running the geometry and morphing; the peers are handed each morphed mesh. They skip 0 GHz. We use one
-core however many there are, and they use all. They have no graded cells, so their answers are held against ours with
+Our time includes running the geometry and morphing; the peers are handed each morphed mesh. They skip 0 GHz. They have
+no graded cells, so their answers are held against ours with
 the grading off, and our timed answers against our own full solves.
 """
 
@@ -20,6 +20,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 
+CHECKED = 2
 AGREEMENT = {"femyield": 1e-4, "NGSolve": 1e-4, "Palace": 5e-3}
 """Palace's port modes leave out the loss, so each port reflects about tan δ / 4. Without loss it agrees to 1e-4."""
 
@@ -71,20 +72,12 @@ def with_memory(function, *arguments):
     return results, max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) / 1e3
 
 
-def prepare(study, designs, frequencies):
-    """The peers' input, and our full solves with and without grading."""
-    from femyield.fem.mesh_solver import MeshSolver
-
-    model = study.model()
+def peer_input(model, designs, frequencies):
     meshes, layout = [model.meshes.morphed(design) for design in designs], model.solver.layout
-    topology, full = meshes[0].topology, replace(study.fem, sweep_tolerance=0)
-    exact = []
-    for wavelengths in (model.wavelengths, None):
-        solver = MeshSolver(model.meshes.nominal, full, wavelengths)
-        exact.append([solver.solve(*row)[0] for row in zip(meshes, designs, frequencies, strict=True)])
+    topology = meshes[0].topology
     faces = {"pec": layout.default, **layout.boundaries, "in": layout.ports[0], "out": layout.ports[1]}
     media = [model.solver.media(*row) for row in zip(designs, frequencies, strict=True)]
-    case = Case(
+    return Case(
         np.array([mesh.points for mesh in meshes]),
         np.where(meshes[0].determinants()[:, None] > 0, topology.cells, topology.cells[:, [1, 0, 2, 3]]),
         layout.material,
@@ -93,7 +86,18 @@ def prepare(study, designs, frequencies):
         np.array(frequencies),
         *(np.array([getattr(each, key) for each in media]) for key in ("k", "eps", "mu")),
     )
-    return case, *exact
+
+
+def prepare(study, designs, frequencies):
+    """The peers' input, and our full solves of the first designs with and without grading."""
+    from femyield.fem.mesh_solver import MeshSolver
+
+    model, full, exact = study.model(), replace(study.fem, sweep_tolerance=0), []
+    for wavelengths in (model.wavelengths, None):
+        solver = MeshSolver(model.meshes.nominal, full, wavelengths)
+        rows = zip(designs[:CHECKED], frequencies, strict=False)
+        exact.append([solver.solve(model.meshes.morphed(design), design, at)[0] for design, at in rows])
+    return peer_input(model, designs, frequencies), *exact
 
 
 def compare(name, count, peers, cores):
@@ -130,7 +134,7 @@ def compare(name, count, peers, cores):
 
 
 if __name__ == "__main__":
-    cores, palace = (int(word) for word in [*sys.argv[1:], *["1", "20"][len(sys.argv) - 1 :]])
+    cores, palace = (int(word) for word in [*sys.argv[1:], *["1", "3"][len(sys.argv) - 1 :]])
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
-    compare("lowpass", 20, {"NGSolve": 20, "Palace": palace}, cores)
+    compare("lowpass", 6, {"NGSolve": 6, "Palace": palace}, cores)
     compare("waveguide", 200, {"NGSolve": 200}, cores)

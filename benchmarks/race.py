@@ -1,0 +1,45 @@
+"""Error in S against time on the iris filter: our mesh passes beside NGSolve, both on all cores.
+
+Usage: python benchmarks/race.py. Our time runs from the geometry's file through every pass so far, for the study's 13
+frequencies and with derivatives. NGSolve's is for one hand-picked mesh and one frequency, the passband's upper end.
+"""
+
+import time
+
+import numpy as np
+from exact_devices import EXACT
+from peers.filter_in_ngsolve import solve
+
+import femyield
+from femyield.api.one_design import convergence_here
+from femyield.estimators.convergence.aims import Tolerance
+from femyield.evaluation.progress import Progress
+from femyield.support.machine import allowed_cores
+
+TARGET = 3e-3
+PEER = [(3, 6, 2, 0.15), (4, 10, 2, 0.15), (4, 10, 3, 0.2), (4, 7, 3, 0.2)]
+"""Its order, cell size in mm, layers of prisms at each edge, and their ratio: the best of those tried."""
+
+study = femyield.load_study("iris-filter")
+design, frequencies = study.space.design(study.space.nominal), study.checks.grid
+exact = EXACT["iris-filter"](design, frequencies)
+
+start = time.perf_counter()
+convergence = convergence_here(study.model(), Tolerance(TARGET), design, frequencies, Progress(False))
+while True:
+    last = convergence.passes[-1]
+    error = np.abs(last.s - exact).max()
+    print(
+        f"femyield, order {last.order}: {last.unknowns:8,} unknowns, {error:.1e}, {time.perf_counter() - start:.1f} s"
+    )
+    if error < TARGET or not convergence.refine(convergence.aim.excess(convergence.passes)):
+        break
+del convergence
+
+for settings in PEER:
+    start = time.perf_counter()
+    s, unknowns = solve(design, frequencies[[-2]], allowed_cores(), *settings)
+    error = np.abs(s - exact[-2]).max()
+    print(f"NGSolve, order {settings[0]}: {unknowns:8,} unknowns, {error:.1e}, {time.perf_counter() - start:.1f} s")
+    if error < TARGET:
+        break
