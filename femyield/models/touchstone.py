@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -151,7 +152,10 @@ def _read(text: str, path: Path) -> Touchstone:
     if found.count("number of frequencies") not in (None, len(lines)):
         raise InputError(f"announces {found.count('number of frequencies')} frequencies but holds {len(lines)}")
     ports, notes = s.shape[1], []
-    ohms = _references(found, options, s.shape[:2])
+    commented = _commented_references(found, ports)
+    ohms = np.array(commented) if len(commented) == len(s) else _references(found, options, s.shape[:2])
+    if len(commented) != len(s) and not all(np.allclose(each, ohms[0]) for each in commented):
+        notes.append("The solver's file has Port Impedance comments, but not one for each frequency: they were ignored")
     modes, factors = _modes(found, ohms)
     if options.kind != "s":
         s = to_s(s, options.kind, None if found.version_1 else ohms @ modes.T**2 * factors)
@@ -205,13 +209,21 @@ def _version_1_ports(found: Contents, path: Path) -> int:
     return apparent
 
 
+def _commented_references(found: Contents, ports: int) -> list[np.ndarray]:
+    """Return the ports' impedances from each of HFSS's comments that lists them all, or a whole matrix of terminals."""
+    listed = []
+    for lines in found.port_impedances:
+        ends, values = set(accumulate(map(len, lines))), np.concatenate(lines)
+        if 2 * ports**2 in ends:
+            listed.append(values[: 2 * ports**2].view(complex)[:: ports + 1])
+        elif 2 * ports in ends:
+            listed.append(values[: 2 * ports].view(complex))
+    return listed
+
+
 def _references(found: Contents, options: Options, shape: tuple[int, ...]) -> np.ndarray:
-    """Return the impedances by frequency and port: HFSS's, else those of [Reference], else the option line's."""
-    count, ports = shape
-    sizes = {len(values) for values in found.port_impedances}
-    if len(found.port_impedances) == count and sizes in ({2 * ports}, {2 * ports**2}):
-        listed = np.array(found.port_impedances).view(complex)
-        return listed if sizes == {2 * ports} else listed[:, :: ports + 1]  # a whole matrix, of terminals
+    """Return the impedances by frequency and port: those of [Reference], else the option line's."""
+    ports = shape[1]
     stated = "reference" in found.keywords
     place = "[Reference]" if stated else "the option line"
     ohms = np.array(numbers(found.keywords["reference"], place) if stated else options.ohms, dtype=complex)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -51,8 +52,8 @@ class Contents:
     """Each one's arguments. Hyphens and underscores in its name have become spaces."""
     rows: list[tuple[int, list[float]]] = field(default_factory=list)
     """Each line of data, with its number."""
-    port_impedances: list[list[float]] = field(default_factory=list)
-    """The numbers of the comments by which HFSS gives each frequency its own references."""
+    port_impedances: list[list[list[float]]] = field(default_factory=list)
+    """Each comment by which HFSS gives a frequency its own references, with the comments of bare numbers below it."""
 
     @property
     def version_1(self) -> bool:
@@ -91,12 +92,13 @@ def scan(text: str) -> Contents:
         elif match and found.options:
             raise InputError(f"unknown keyword [{match[1][:40]}]", f"line {number}")
         elif content[0] == "#":
-            found.options = found.options or _options(content, number)  # any later one is ignored
+            if not found.options and not _is_title(content):  # any later option line is ignored
+                found.options = _options(content, number)
         elif keyword in ("reference", "mixed mode order") and len(found.keywords[keyword].split()) < found.ports():
             found.keywords[keyword] += f" {content}"
         elif found.options:
             found.rows.append((number, numbers(content, f"line {number}")))
-            in_impedances = False
+            in_impedances = _take_impedances(found, comment, continuing=False)
         # Anything else stands above the option line, and is a title.
     if informing:
         raise InputError("its [Begin Information] has no [End Information]")
@@ -111,10 +113,16 @@ def _take_impedances(found: Contents, comment: str, continuing: bool) -> bool:
     except ValueError:
         return False
     if starting:
-        found.port_impedances.append(values)
+        found.port_impedances.append([values])
     elif continuing:
-        found.port_impedances[-1] += values
+        found.port_impedances[-1].append(values)
     return starting or continuing
+
+
+def _is_title(content: str) -> bool:
+    """Return whether a line that starts with # has words, and no option among them."""
+    words = re.findall(r"[a-z]+", content)
+    return bool(words) and {"r", *chain(*_OPTIONS)}.isdisjoint(words)
 
 
 def _options(content: str, number: int) -> Options:

@@ -48,12 +48,29 @@ def test_files_of_scikit_rf_under_any_name(read, ports, form, unit, version):
         (PLAIN.replace(" 0.", ",0."), "utf-8"),
         (PLAIN.replace("GHz S RI R 50", "ri s r 50"), "utf-8"),
         ("Filter, lot 7\n" + PLAIN, "utf-8"),
+        ("# Written by our script\n" + PLAIN, "utf-8"),
         (PLAIN + "1.0 2.0 0.5 30 0.4\n", "utf-8"),
     ],
 )
 def test_untidy_files(read, text, encoding):
     found = read(text, encoding)
     assert (found.frequencies.tolist(), found.s.tolist()) == ([1.5e9], [S])
+
+
+@pytest.mark.parametrize(
+    "comment",
+    [
+        " ! Port Impedance {} 0 60 1",
+        "\n! Gamma 0 1 0 1\n! Port Impedance{} 0\n! 60 1\n! 2024",
+        "\n! Port Impedance {} 0 5 0\n! 5 0 60 1",
+    ],
+    ids=["on the row", "before a number", "terminals"],
+)
+def test_each_frequency_s_own_impedances(read, comment):
+    rows = [f"{ghz} 0 0 1 0 1 0 0 0{comment.format(ohms)}\n" for ghz, ohms in ((1, 400), (2, 380))]
+    found = read("# GHz S MA\n" + "".join(rows))
+    assert (found.impedances.tolist(), found.notes) == ([[400, 60 + 1j], [380, 60 + 1j]], ())
+    assert "not one for each frequency" in read(f"# GHz S MA\n{rows[0]}2 0 0 1 0 1 0 0 0\n").notes[0]
 
 
 def test_a_triangle_of_version_2(read):
