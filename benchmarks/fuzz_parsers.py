@@ -53,6 +53,7 @@ PARSERS = {
     ),
     "a.geo": (
         'Include "a.pro"; // it\'s\nt~{i} = 2 * DefineNumber[1, Name "t"]; /* c */\n'
+        "Transfinite Curve{:} = t + 1 Using Bump 2; Extrude {0, 0, 1} { Surface{1}; Layers{t}; }\n"
         'Mesh 3;\nSave "a.msh"; If (t) Exit; EndIf\n',
         script,
     ),
@@ -63,7 +64,7 @@ PARSERS = {
     ),
     "a.toml": (
         '[parameters]\na = { mean = 1, std = 2 }\n[model]\ncommand = ["x"]\nimpedance = [50,55, 60]\n'
-        '[[specs]]\nquantity = "S11"\nmax_db = -3\nfrequencies = [1,5]\n',
+        '[[specs]]\nquantity = "S11"\nmax_db = -3\nfrequencies = [1,5, 2.5,3e1]\n',
         load_study,
     ),
 }

@@ -114,7 +114,8 @@ def _is_comment(row: Sequence[str], columns: Mapping[str, int], part_number: str
     if 0 in columns.values():
         return not re.fullmatch(r"#[A-Z/0]+[!?]?", first)
     numbered = re.fullmatch(part_number, first) and len(row) > max(columns.values())
-    return not (numbered and any(_is_number(row[column]) for column in columns.values()))
+    measured = bool(numbered) and any(_is_number(row[column]) for column in columns.values())
+    return not (measured or (numbered and re.fullmatch(r"#\S{0,20}\d", first)))  # a part that lacks its values
 
 
 def _is_units(row: Sequence[str], columns: Mapping[str, int]) -> bool:

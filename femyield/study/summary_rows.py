@@ -12,6 +12,8 @@ from femyield.support.errors import InputError
 _NEVER_A_DESIGN = (
     r"st(?:d|andard)?\W*(?:dev(?:iation)?|abw(?:eichung)?)(?:\.[sp])?|std?|sd|écart\W*type|var(?:iance)?|range|cv"
     r"|(?:sub)?total|sum(?:me)?|somme|count|anzahl|[cp]pk?|[ul][sc]l|tol(?:erance)?|(?:spec\w* )?limit"
+    r"|st(?:d|andard)?\W*err(?:or)?|sem|skew(?:ness)?|kurtosis"
+    r"|(?:\d*(?:st|nd|rd|th) )?(?:percen|quar|quan)tile(?: \d+)?"
 )
 _MAYBE_A_DESIGN = r"mean|average|avg|median|mittelwert|moyenne|media|min(?:imum)?|max(?:imum)?|sigma|σ"
 _BEFORE = r"(?:(?:lot|batch|wafer)(?: \S+)? |(?:grand|overall|sample|upper|lower) |[-+±]? ?\d? ?)"
@@ -21,6 +23,8 @@ _LABEL = re.compile(
 """A cell that labels such a row. Its group is empty where the word may also name a corner case to be solved."""
 _PART_NUMBER = re.compile(r"\d(?![\d.]* ?%)")
 MOST_UNLABELLED = 8
+FAR = 10
+"""A row with no part number is in doubt if it lies so many of the numbered parts' standard deviations from them."""
 LARGEST_SHEET = 100_000
 """Longer tables come from programs, and are not searched for summary rows that have no label."""
 
@@ -49,6 +53,7 @@ def without_summaries(
     unusual = ~numbered & (2 * numbered[parts].sum() >= len(parts))
     if not labels:
         _refuse_unlabelled(table, lines, unusual)
+    _refuse_outlying(table[parts], lines[parts], unusual[parts])
     if not labels or not _are_summaries(labels, table, numbered if unusual.any() else None):
         return table
     for row in parts[unusual[parts]]:
@@ -81,6 +86,15 @@ def _refuse_unlabelled(table: np.ndarray, lines: np.ndarray, unusual: np.ndarray
         if found[0] and (set_apart or telling or unusual[first:].all()):
             cause = f"holds the {min(found[0])} of the rows above it, and so may be no design: delete the summary rows"
             raise InputError(cause, f"line {lines[first]}")
+
+
+def _refuse_outlying(table: np.ndarray, lines: np.ndarray, unusual: np.ndarray) -> None:
+    """Raise `InputError` for a row that has no part number, and in no column the size of those that have one."""
+    if unusual.any() and len(numbered := table[~unusual]) > 2:
+        far = (np.abs(table - numbered.mean(axis=0)) > FAR * numbered.std(axis=0, ddof=1)).all(axis=1)
+        for line in lines[unusual & far]:
+            cause = "is unlike the numbered parts, and so may be no design: delete it, or give it a part number"
+            raise InputError(cause, f"line {line}")
 
 
 def _statistics(table: np.ndarray) -> list[tuple[str, np.ndarray]]:

@@ -123,6 +123,8 @@ DESIGNS = [[15.1, 4.3], [14.7, 4.1], [15.0, 4.25]]
         ("nominal,15,4.3\n", [[15, 4.3]]),
         ("std,15.2,4.3\nstd,15.3,4.2\n", [[15.2, 4.3], [15.3, 4.2]]),
         ("Mittelwert,14.933,4.217\n", []),
+        ("Std. error,0.12,0.06\n95th percentile,15.09,4.3\n", []),
+        ("#remeasure,,\n", []),
         ("min,14.4,4.0\nnominal,15,4.3\nmax,15.6,4.6\n", [[14.4, 4], [15, 4.3], [15.6, 4.6]]),
     ],
 )
@@ -137,6 +139,12 @@ def test_a_space_after_the_hash_strikes_a_row_out_only_among_bare_numbers(tmp_pa
         assert read_samples(tmp_path / "parts.csv", loaded(tmp_path).space).tolist() == designs
 
 
+def test_a_part_with_a_hash_and_no_values_is_named_as_any_other(tmp_path):
+    (tmp_path / "parts.csv").write_text(PARTS + "#4,n/a,n/a\n")
+    with pytest.raises(InputError, match="line 5, column length: 'n/a' is not a finite number"):
+        read_samples(tmp_path / "parts.csv", loaded(tmp_path).space)
+
+
 def test_a_row_of_units_is_read_as_such(tmp_path):
     (tmp_path / "parts.csv").write_text(PARTS.replace("\n", "\n,[mm],-\n", 1))
     space = loaded(tmp_path).space
@@ -146,7 +154,13 @@ def test_a_row_of_units_is_read_as_such(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("rows", "line"), [("\n,14.93,4.22\n", 6), ("平均,14.933,4.217\n", 5), ("Mean,14.93,4.22\n25%,14.85,4.2\n", 6)]
+    ("rows", "line"),
+    [
+        ("\n,14.93,4.22\n", 6),
+        ("平均,14.933,4.217\n", 5),
+        ("Mean,14.93,4.22\n25%,14.85,4.2\n", 6),
+        ("Bias,-0.07,-0.08\n", 5),
+    ],
 )
 def test_summary_rows_without_a_known_label_are_named(tmp_path, rows, line):
     (tmp_path / "parts.csv").write_text(PARTS + rows, encoding="utf-8")
