@@ -14,7 +14,7 @@ from femyield.fem.boundaries.boundary import Boundary
 from femyield.fem.boundaries.solid_metal import SolidMetal
 from femyield.fem.conditions import Quantity
 from femyield.fem.inputs import FemSettings
-from femyield.geometry.contacts import loose_contact, place
+from femyield.geometry.contacts import NARROW, loose_contact, place
 from femyield.geometry.mesh import Mesh
 from femyield.geometry.morphing import is_flat
 from femyield.support.errors import InputError, suggestion
@@ -175,7 +175,7 @@ def _check_cross_section(mesh: Mesh, name: str, faces: np.ndarray) -> None:
             f"the port '{name}' is not on the outer boundary: end the geometry there, or make it type = \"lumped\"",
             "model.ports",
         )
-    if not is_flat(mesh.points[np.unique(topology.faces[faces])], 1e-5):
+    if not is_flat(mesh.points[np.unique(topology.faces[faces])], NARROW):
         raise InputError(f"the port '{name}' is not flat: select one plane cross-section of the line", "model.ports")
 
 

@@ -73,7 +73,7 @@ def refuse_slivers(gmsh: Any, size: float) -> None:
             (low,), (high,) = model.getParametrizationBounds(1, tag)
             middle = model.getValue(1, tag, [(low + high) / 2])
             if (length := float(np.linalg.norm(middle - start) + np.linalg.norm(end - middle))) < SLIVER * size:
-                slivers.append((length, _in_words(middle, size)))
+                slivers.append((length, in_words(middle, size)))
     if slivers:
         width, where = max(slivers)
         raise HairlineError(f"shapes overlap or miss each other by a hairline of {width:.2g} near {where}", width)
@@ -88,10 +88,11 @@ def parts(mesh: Mesh, walls: np.ndarray) -> np.ndarray:
 def place(mesh: Mesh, vertices: np.ndarray) -> str:
     """Return the middle of the vertices' bounding box, for a message."""
     points = mesh.points[vertices.ravel()]
-    return _in_words((points.min(axis=0) + points.max(axis=0)) / 2, mesh.size)
+    return in_words((points.min(axis=0) + points.max(axis=0)) / 2, mesh.size)
 
 
-def _in_words(point: np.ndarray, size: float) -> str:
+def in_words(point: np.ndarray, size: float) -> str:
+    """Return a point of a device of this size, for a message."""
     return "({:.4g}, {:.4g}, {:.4g})".format(*np.round(point / size, 9) * size + 0.0)
 
 

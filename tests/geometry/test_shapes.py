@@ -9,6 +9,7 @@ from slab import drawing, exact, solve, study
 
 from femyield import InputError, load_study
 from femyield.geometry.gmsh_access import gmsh_model
+from femyield.geometry.near_misses import near_miss
 
 
 @pytest.mark.parametrize("gap", [1e-4, 1e-6, -1e-6])
@@ -22,7 +23,7 @@ def test_a_hairline_is_closed_for_every_design_and_named(tmp_path, gap):
 
 def test_a_hairline_that_cannot_be_closed_is_refused(tmp_path):
     script = drawing(6, 1e-4).replace("BooleanFragments{ Volume{:};", "BooleanFragments{ Volume{2, 3};")
-    with pytest.raises(InputError, match=r"in line.geo, a hairline gap of 0.0001 near \(.*, 5\) parts two volumes"):
+    with pytest.raises(InputError, match=r"in line.geo, shapes .* hairline of 0.0001 near \(.*, 5\): make"):
         solve(study(tmp_path, script))
 
 
@@ -47,6 +48,38 @@ def test_a_hairline_that_cannot_be_closed_is_refused(tmp_path):
 )
 def test_what_is_solved_as_drawn_but_looks_like_a_slip_is_named(tmp_path, script, message):
     assert message in " ".join(load_study(study(tmp_path, script)).model().warnings)
+
+
+SHEETS = """SetFactory("OpenCASCADE");
+DefineConstant[ short = 0, broken = 0, lifted = 0, sideways = 0 ];
+Box(1) = {0, -1, -0.5, 2, 2, 0.5}; Box(2) = {0, sideways - 1, 0, 2, 2, 0.5};
+Rectangle(101) = {0, -0.4, lifted, 1, 0.8}; Rectangle(102) = {1 + broken, -0.4, lifted, 1 - broken - short, 0.8};
+BooleanFragments{ Volume{:}; Delete; }{ Surface{101, 102}; Delete; }
+Physical Volume("air") = Volume{:}; Physical Surface("strip") = {101, 102};
+Physical Surface("in") = Surface In BoundingBox{-0.1, -9, -9, 0.1, 9, 9};
+Physical Surface("out") = Surface In BoundingBox{1.9, -9, -9, 2.1, 9, 9};
+"""
+
+
+@pytest.mark.parametrize("slip", [{"short": 1e-4}, {"broken": 1e-6}, {"lifted": 1e-6}, {"sideways": 1e-4}])
+def test_a_strip_or_a_wall_that_misses_by_a_hairline_is_joined(tmp_path, slip):
+    (tmp_path / "line.geo").write_text(SHEETS)
+    keys = {"boundaries": {"strip": "pec"}, "refine": 0.3}
+    model = prepared(tmp_path, tmp_path / "line.geo", [0, 1], {"air": VACUUM}, slip, **keys)
+    assert solved(model).s[:, 1, 0] == pytest.approx(np.exp(-2j * wavenumbers(model)), abs=1e-3)
+    [warning] = model.warnings
+    assert f"hairline of {max(slip.values()):g} near" in warning and warning.endswith("The shapes were joined there.")
+
+
+def test_a_film_is_no_hairline_and_a_gap_that_may_be_meant_is_left(tmp_path):
+    def found(script, metres):
+        (tmp_path / "line.geo").write_text(script)
+        with gmsh_model() as gmsh:
+            gmsh.merge(str(tmp_path / "line.geo"))
+            return near_miss(gmsh, metres)
+
+    assert found(STRIPLINE.replace("STRIP", COPPER.replace("0.035", "1e-4")), 1e-3) is None
+    assert "hairline of 0.00025 near (1, " in found(SHEETS.replace("broken = 0", "broken = 2.5e-4"), 1e-3)
 
 
 def test_microns_written_in_metres(tmp_path):

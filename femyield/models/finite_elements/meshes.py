@@ -29,6 +29,7 @@ from femyield.geometry.morphing import (
     outline,
     require_sound,
 )
+from femyield.geometry.near_misses import near_miss
 from femyield.geometry.reading import groups
 from femyield.geometry.sizing import Sizes
 from femyield.models.finite_elements.mesh_warnings import coarse_materials, contact_warnings, refuse_severing_gap
@@ -69,6 +70,7 @@ class Meshes:
         self._warned: tuple[str, ...] = ()
         """By gmsh, as it read the nominal design."""
         self._mended: tuple[str, ...] = ()
+        self._missed: str | None = None
         if source.meshed:
             if settings.mesh_size is not None or settings.refine != 1:
                 key = "model.refine" if settings.mesh_size is None else "model.mesh_size"
@@ -89,6 +91,7 @@ class Meshes:
     def _mesh_nominal(self) -> None:
         with gmsh_model() as gmsh:
             self._warned = self.source.build(gmsh, self._nominal)
+            self._missed = near_miss(gmsh, self._settings.metres)
             self._morphing = self._generate(gmsh)
         self.drawn = self._morphing.mesh
 
@@ -125,6 +128,11 @@ class Meshes:
         return (
             *(f"gmsh warns about {file}: {warning.rstrip('.')}." for warning in self._warned),
             *self._mended,
+            *(
+                [f"In {file}, {self._missed}. It is solved as drawn: close it, if it is a slip."]
+                if self._missed
+                else []
+            ),
             *coarse,
             *(
                 f"In {file}, {facets}. Refining keeps them flat, and no estimate of the mesh's error counts that: "
