@@ -123,6 +123,10 @@ def svg(figure: Figure, name: str = "figure") -> str:
     """Return an `<svg>` element that can share a page with those of other names. Its text stays text."""
     out = io.StringIO()
     with rendering(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "svg.image_inline": True}):
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)  # or `savefig` would draw it all twice
         figure.savefig(out, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        figure.set_layout_engine(engine)
     text = out.getvalue()
     return re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])

@@ -263,9 +263,10 @@ def doubts(result: Result) -> list[Doubt]:
         detail = f"The 95 % interval for {drawn} drawn where failures lie, around those that are in doubt."
         found[0] = Doubt("Failures", ppm(*result.rare.interval), detail)
     if unseen := blind_spot(result):
-        found.append(
-            Doubt("Blind spot", f"up to {_rough(result.blind_spot or 0)}", f"{unseen[0].upper()}{unseen[1:]}.")
-        )
+        # A reduced model solves each sample's own equations, so the share alone would overstate its risk.
+        reduced = result.trust and result.trust.reduced
+        size = "a hidden resonance" if reduced else f"up to {_rough(result.blind_spot or 0)}"
+        found.append(Doubt("Blind spot", size, f"{unseen[0].upper()}{unseen[1:]}."))
     if (effect := result.mesh_effect) and result.mesh_error:
         detail = f"{mesh(result.mesh_error, effect)}."
         found.append(Doubt("Mesh", mesh_range(result, effect) or "no verdict at risk", detail))

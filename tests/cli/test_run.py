@@ -138,6 +138,13 @@ def test_a_newer_format_is_refused_by_name(tmp_path):
         assert "result.json: has format 2, from a newer femyield" in done.stderr
 
 
+def test_check_says_when_there_is_no_yield_to_estimate(toy):
+    assert "no yield" not in call("check", toy.path).stdout
+    toy.edit("{ mean = 0.0, std = 1.0, truncate = 3.0 }", "0.0")
+    toy.edit("{ mean = 1.0, std = 0.5 }", "1.0")
+    assert "`run` has no yield to estimate" in call("check", toy.path).stdout
+
+
 def test_solve_writes_touchstone(tmp_path):
     done = call("solve", "waveguide-analytic", "--frequencies", "6.5:7.5:3", "--out", tmp_path / "ü/a b.s2p")
     network = skrf.Network(tmp_path / "ü/a b.s2p")
