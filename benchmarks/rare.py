@@ -45,12 +45,13 @@ CASES = {
     "iris-filter-6": (matched_filter, skirts(-9.3, -22.76, -23.66)),
 }
 """Each a closed form, and its `[[specs]]` tables. Those of the waveguide and the iris filter have a built-in study."""
-WIDENING = 1.6
+DISTANCE = 4.5
+"""Of the failures, in standard deviations. The reference widens the tolerances until its designs lie about so far."""
 
 
 def reference(case: Case, draws: int) -> tuple[float, float]:
     """The probability of failure, and its relative standard error."""
-    wide = case.space.scaled(WIDENING)
+    wide = case.space.scaled(np.sqrt(1 + DISTANCE**2 / len(case.space.names)))
     designs = wide.draw(draws, seed=12345)
     weights = np.exp(case.space.log_density(designs) - wide.log_density(designs))
     terms = weights / weights.mean() * ~case.truth(designs)
