@@ -90,7 +90,8 @@ def main(names, results):
         findings = Findings(result)
         draw(name, result, findings)
         before, command, after = page.read_text(encoding="utf-8").partition(f"femyield run {name}\n```\n")
-        entry = f"\n![{result.title}](images/gallery/{name}.png)\n\n{answer(result, findings)}\n"
+        picture = f"images/gallery/{name}.png"
+        entry = f"\n[![{result.title}]({picture})]({picture})\n\n{answer(result, findings)}\n"
         page.write_text(before + command + entry + "".join(after.partition("\n## ")[1:]), encoding="utf-8")
         print(name, result)
 

@@ -1,4 +1,4 @@
-"""The report in a real browser."""
+"""The report in a real browser, at a laptop's width and a phone's."""
 
 import html
 import json
@@ -6,9 +6,14 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from femyield.problem.estimate import RareFailures
+from femyield.report.page import render_card
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 FLAGS = (
@@ -34,9 +39,17 @@ def opened(report, folder):
     return found, [line for line in run.stderr.splitlines() if "CONSOLE" in line]
 
 
+def many_nines(result):
+    rare = RareFailures(1.23e-7, (1e-7, 1.5e-7), 0, 9000, (), result.samples[:3], np.full(3, 0.41e-7))
+    card = render_card(replace(result, estimate=replace(result.estimate, rare=rare)))
+    assert "99.9999877" in card
+    return card[card.index('<section class="answer') : card.index("</section>")] + "</section>"
+
+
 @pytest.mark.skipif(not BROWSER, reason="neither Chromium nor Chrome is installed")
-def test_nothing_overlaps_or_is_cut_off_on_a_laptop_or_a_phone_and_the_console_is_silent(full_report, tmp_path):
+def test_nothing_overlaps_or_is_cut_off_and_the_console_is_silent(full_report, make_result, tmp_path):
     """Faults are planted, and must be the only ones. The page forbids all requests, so the console would show any."""
-    found, console = opened(full_report.replace("</main>", f"{CONTROLS}</main>"), tmp_path)
+    added = many_nines(make_result(count=20)) + CONTROLS
+    found, console = opened(full_report.replace("</main>", f"{added}</main>"), tmp_path)
     assert found == [{"figures": 16, "faults": ["overlap: one | two", "cut off: three"]}] * 2
     assert ["inline script" in line for line in console] == [True] * 2
