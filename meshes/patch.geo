@@ -1,7 +1,7 @@
 // A patch antenna on a large ground plane, fed from below. Lengths in mm.
 // Only the half y > 0 is drawn: the plane of the electric field is a plane of symmetry.
 SetFactory("OpenCASCADE");
-DefineConstant[ length = 12.56, width = 17, offset = 2.9, height = 1.524, room = 8 ];
+DefineConstant[ length = 12.62, width = 17, offset = 2.9, height = 1.524, room = 8 ];
 pin = 1.2;  // the width of the flat strip that stands for the feed's pin
 
 Box(1) = {-6.5 - room, 0, -height, 13 + 2 * room, 8.5 + room, height};
