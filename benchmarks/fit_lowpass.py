@@ -1,4 +1,4 @@
-"""Fits the lowpass filter's unpublished constants to the second CST sample, designs 2,501 to 5,000.
+"""Fits the lowpass filter's unpublished constants to the second CST sample, designs 2,501 to 5,000, on a converged mesh.
 
 Usage: FEMYIELD_CST_DATA=FOLDER python benchmarks/fit_lowpass.py. The values that it prints stand, rounded, in
 meshes/lowpass.geo and examples/lowpass.toml. The data are Fuhrländer and Schöps's.
@@ -11,13 +11,18 @@ from lowpass_cst import FREQUENCIES, recorded
 from scipy.optimize import least_squares
 
 from femyield import load_study
+from femyield.api.one_design import convergence_here
+from femyield.estimators.convergence.aims import Tolerance
+from femyield.evaluation.progress import Progress
 from femyield.fem.inputs import Material
 from femyield.models.finite_elements.fem_model import FemModel
 from femyield.study.expression import Expression
 
-# Near the end of a fit that began from a circuit model of the same data.
-START = {"eps": 2.6, "rise": 0.04, "loss": 0.006, "feed_width": 1.56, "feed_length": 6.1}
-START |= {"outer_trim": 0.1, "inner_trim": 0.14}
+# Near the end of a fit that began from a circuit model of the same data, so that one Gauss-Newton step completes it.
+START = {"eps": 2.551, "rise": 0.0305, "loss": 0.00627, "feed_width": 1.585, "feed_length": 6.194}
+START |= {"outer_trim": -0.008, "inner_trim": 0.027}
+TOLERANCE = 2e-3
+"""Of S on the refined mesh."""
 WEIGHT = 4
 """Of |S21| where a design is at a limit, for the yield depends on nothing else."""
 
@@ -34,16 +39,22 @@ substrate = Material(Expression("eps * (1 + rise * (f/7e9)**2)"), tan_delta=Expr
 settings = replace(study.fem, materials={"substrate": substrate})
 space, start = replace(study.space, constants=START), np.array(list(START.values()))
 model = FemModel(settings, space, FREQUENCIES)
+convergence = convergence_here(model, Tolerance(TOLERANCE), model.nominal, FREQUENCIES, Progress(False))
+assert convergence.converge()
+model = convergence.model
+
+solved = [model.differentiating(list(START))(model, space.design(row), FREQUENCIES) for row in designs]
+ours = np.array([each.s[:, 1, 0] for each in solved])
+slopes = np.stack([each.arrays["slopes"][:, :, 1, 0] for each in solved], axis=1)
 
 
-def misfit(shares):
-    constants = dict(zip(START, shares * start, strict=True))
-    ours = np.array([model.solve(space.design(row) | constants, FREQUENCIES).s[:, 1, 0] for row in designs])
-    return np.append((ours - s21).view(float), WEIGHT * (np.abs(ours) - np.abs(s21))[limited])
+def misfit(values):
+    moved = ours + np.tensordot(values - start, slopes, 1)
+    return np.append((moved - s21).view(float), WEIGHT * (np.abs(moved) - np.abs(s21))[limited])
 
 
-found = least_squares(misfit, np.ones(len(START)), diff_step=1e-3, max_nfev=2)
-print(", ".join(f"{name} = {value:.4g}" for name, value in zip(START, found.x * start, strict=True)))
+found = least_squares(misfit, start, x_scale="jac")
+print(f"{model.unknowns:,} unknowns:", *(f"{name} = {value:.4g}" for name, value in zip(START, found.x, strict=True)))
 typical = found.fun[: 2 * s21.size].view(complex).reshape(s21.shape)[at_limits.size :]
 print("rms in S21 of the typical designs:", np.sqrt(np.mean(np.abs(typical) ** 2, axis=0)).round(4))
 print("mean error in |S21| at the limits:", (found.fun[2 * s21.size :] / WEIGHT).reshape(at_limits.shape).mean(axis=0))

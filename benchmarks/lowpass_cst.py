@@ -13,6 +13,9 @@ import numpy as np
 from measuring import measure
 
 from femyield import load_study
+from femyield.api.one_design import convergence_here
+from femyield.estimators.convergence.aims import Tolerance
+from femyield.evaluation.progress import Progress
 
 FREQUENCIES = np.array([0, 1.001, 2.002, 3.003, 3.997, 4.998, 5.999, 7]) * 1e9
 """Those at which CST solved."""
@@ -29,6 +32,9 @@ def recorded():
 
 def compare(study, designs, s21):
     model = study.model()
+    convergence = convergence_here(model, Tolerance(2e-3), model.nominal, FREQUENCIES, Progress(False))
+    assert convergence.converge()
+    model = convergence.model
     ours = np.array([model.solve(study.space.design(row), FREQUENCIES).s[:, 1, 0] for row in designs])
     print("GHz           ", *(f"{f / 1e9:6.0f}" for f in FREQUENCIES))
     print("rms in S21    ", *(f"{error:6.4f}" for error in np.sqrt(np.mean(np.abs(ours - s21) ** 2, axis=0))))

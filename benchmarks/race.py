@@ -1,9 +1,10 @@
 """Error in S against time on the iris filter: our mesh passes beside NGSolve, both on all cores.
 
-Usage: python benchmarks/race.py. Our time runs from the geometry's file through every pass so far, for the study's 13
-frequencies and with derivatives. NGSolve's is for one hand-picked mesh and one frequency, the passband's upper end.
+Usage: python benchmarks/race.py [--one]. Both solve the study's 13 frequencies, or with --one the passband's upper end.
+Our time runs from the geometry's file through every pass so far. NGSolve's is for one hand-picked mesh.
 """
 
+import sys
 import time
 
 import numpy as np
@@ -17,11 +18,13 @@ from femyield.evaluation.progress import Progress
 from femyield.support.machine import allowed_cores
 
 TARGET = 3e-3
-PEER = [(3, 6, 2, 0.15), (4, 10, 2, 0.15), (4, 10, 3, 0.2), (4, 7, 3, 0.2)]
+PEER = [(3, 6, 2, 0.15), (4, 10, 2, 0.15), (4, 10, 3, 0.2)]
 """Its order, cell size in mm, layers of prisms at each edge, and their ratio: the best of those tried."""
 
 study = femyield.load_study("iris-filter")
 design, frequencies = study.space.design(study.space.nominal), study.checks.grid
+if "--one" in sys.argv:
+    frequencies = frequencies[[-2]]
 exact = EXACT["iris-filter"](design, frequencies)
 
 start = time.perf_counter()
@@ -36,10 +39,8 @@ while True:
         break
 del convergence
 
-for settings in PEER:
+for settings in PEER if "--one" in sys.argv else PEER[-1:]:
     start = time.perf_counter()
-    s, unknowns = solve(design, frequencies[[-2]], allowed_cores(), *settings)
-    error = np.abs(s - exact[-2]).max()
+    s, unknowns = solve(design, frequencies, allowed_cores(), *settings)
+    error = np.abs(s - exact).max()
     print(f"NGSolve, order {settings[0]}: {unknowns:8,} unknowns, {error:.1e}, {time.perf_counter() - start:.1f} s")
-    if error < TARGET:
-        break

@@ -24,8 +24,8 @@ for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
             found[name].append(measure("run", *arguments, "--out", folder, cwd=place))  # `-m` looks there first
 for name, runs in found.items():
-    result = runs[0].result
+    result, seconds = runs[0].result, statistics.median(each.seconds for each in runs)
     print(
-        f"{name:26}{statistics.median(each.seconds for each in runs):7.1f} s{max(each.megabytes for each in runs):7,.0f} MB"
+        f"{name:26}{seconds:7.1f} s{max(each.megabytes for each in runs):7,.0f} MB"
         f"{result['evaluations']['total']:5} evaluations, yield {result['yield']:.2%}"
     )
