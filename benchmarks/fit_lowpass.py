@@ -1,4 +1,4 @@
-"""Fits the lowpass filter's unpublished constants to the second CST sample, designs 2,501 to 5,000, on a converged mesh.
+"""Fits the lowpass filter's unpublished constants, on a converged mesh, to CST's designs 2,501 to 5,000.
 
 Usage: FEMYIELD_CST_DATA=FOLDER python benchmarks/fit_lowpass.py. The values that it prints stand, rounded, in
 meshes/lowpass.geo and examples/lowpass.toml. The data are Fuhrländer and Schöps's.

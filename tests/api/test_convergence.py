@@ -6,11 +6,17 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from device import VACUUM, write_study
+from mode_matching import irises
+from scipy.optimize import minimize_scalar
 from typer.testing import CliRunner
 
 import femyield
+from femyield.api.one_design import convergence_here
 from femyield.api.session import open_session
 from femyield.cli.main import app
+from femyield.estimators.convergence.aims import YieldRange
+from femyield.evaluation.progress import Progress
 from femyield.models.waveguide import waveguide
 
 
@@ -87,3 +93,30 @@ def test_centring_on_the_finite_element_model_reaches_the_yield_that_it_states(p
     assert low <= exact(result).mean() <= high
     assert result.yield_ > result.centering.start_yield + 0.2
     assert result.evaluations.total < 80
+
+
+def cavity(folder, window, std, **model):
+    """A study of one cavity's return loss at its resonance, and the exact S11 for any length."""
+
+    def column(ghz, length=17):
+        return irises([ghz * 1e9], [window, window], 2, [length])[0, :, 0]
+
+    ghz = minimize_scalar(lambda f: abs(column(f)[1]) ** -2, bounds=(10.4, 11.1), options={"xatol": 1e-9}).x
+    parameters = {"window": window, "length": {"mean": 17, "std": std}}
+    path = write_study(folder, "cavity.geo", [float(ghz)], {"air": VACUUM}, parameters, **model)
+    return path, lambda length: abs(column(ghz, length)[0])
+
+
+def test_a_resonance_that_the_starting_mesh_misses_is_not_a_converged_yield_of_zero(tmp_path):
+    path, s11 = cavity(tmp_path, 3, 3e-5, max_unknowns=10_000)  # its Q is 100,000
+    study = femyield.load_study(path)
+    model, aim = study.model(), YieldRange(study.checks, study.space, 0.05)
+    convergence = convergence_here(model, aim, model.nominal, study.checks.grid, Progress(False))
+    assert s11(17) < 0.01 and abs(convergence.passes[0].s[0, 0, 0]) > 0.999
+    assert not convergence.converge()
+
+
+def test_a_single_resonance_needs_few_solves(tmp_path):
+    path, _ = cavity(tmp_path, 5.5, 4e-3, order=3)
+    result = estimate(path, converge=False)
+    assert 0.2 < result.yield_ < 0.9 and result.evaluations.total <= 15 and not result.warnings

@@ -19,6 +19,9 @@ CONTRARY = 0.3
 """It may also have the other sign, by this share of what the rate gives."""
 CANCELLED = 1.0, 0.2
 """Two passes can agree by chance, and three hardly: this share of the residuals' estimate is always allowed for."""
+FAINT, SUSPECT = 1e-3, 8.0
+"""A sharp resonance that the mesh has shifted by n widths shows as an error of only 1/n, which grows as it comes
+closer. So an estimate above the first figure, if it is the first or has grown, counts as that many times too large."""
 WRONG_VERDICTS, COSTLY = (0.1, 0.2), (100_000, 200_000)
 """The share of `mesh_range` that the verdicts which the mesh is expected to turn may take, on a mesh with up to and
 with over so many unknowns. The expectation errs high, and where a pass is cheap nothing is lost by the stricter one."""
@@ -140,4 +143,7 @@ class YieldRange:
         if len(passes) == 1:  # with no convergence seen, a good part of the range could be wrong verdicts
             turned = width / 4
         allowed = np.interp(passes[-1].unknowns, COSTLY, WRONG_VERDICTS)
-        return float(max(width / HEADROOM, turned / allowed) / self._range)
+        excess = float(max(width / HEADROOM, turned / allowed) / self._range)
+        checked = self._weights(passes[-1].s, margins) > 0
+        *earlier, estimate = (each.errors[checked].max(initial=0) for each in passes[-2:])
+        return SUSPECT if excess <= 1 and estimate > max([FAINT, *earlier]) else excess

@@ -34,6 +34,8 @@ class ReducedModel:
         self._taught = np.empty((0, 0))
         """The coordinates of every vector that `extend` was given."""
         self._largest = 0.0
+        self._lacking: float | None = None
+        """If the last designs added no vector, the energy of what the basis lacks of them."""
 
     @property
     def size(self) -> int:
@@ -45,9 +47,11 @@ class ReducedModel:
         images = np.hstack(list(in_parallel(lambda each: self._energy @ each.astype(float), fields)))
         self._largest = max(self._largest, np.sqrt(np.einsum("ij,ij->j", vectors, images).max()))
         known = self._basis.T @ images
-        values, mixes = principal(vectors.T @ images - known.T @ known, FINE_TRUNCATION * self._largest)
+        gram = vectors.T @ images - known.T @ known
+        values, mixes = principal(gram, FINE_TRUNCATION * self._largest)
         kept = (values > TRUNCATION * self._largest) | (old + np.arange(len(values)) < FEW)
         values, mixes = values[kept], mixes[:, kept]
+        self._lacking = None if len(values) else abs(float(np.trace(gram)))
         self._basis = np.hstack([self._basis, vectors @ (mixes / values) - self._basis @ (known @ mixes / values)])
         del vectors, images
         earlier = np.pad(self._taught, ((0, len(values)), (0, 0)))
@@ -83,7 +87,8 @@ class ReducedModel:
     def predict(self, designs: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Return S on the first `size` vectors, and a figure in proportion to the error of each entry.
 
-        That figure is what the basis's `TAIL` adds to S. It is infinite where the mesh cannot follow.
+        That figure is what the basis's `TAIL` adds to S. It is infinite where the mesh cannot follow. A basis that has
+        stopped growing may need every one of a few vectors, and there the figure follows from what it lacks.
         """
         family, k, head = self._family, self._family.own.k, int((1 - TAIL) * size)
         terms, loads = (
@@ -101,7 +106,10 @@ class ReducedModel:
                 referred(solve_projected(a[..., :n, :n], g[..., :n, :], k)[0], family.referral(some))
                 for n in (size, head)
             )
-            return s, np.where(family.reaches(some)[:, None, None, None], np.abs(s - shorter), np.inf)
+            figure = np.abs(s - shorter)
+            if self._lacking is not None and size == self.size:
+                figure = np.minimum(figure, self._lacking / (2 * k[:, None, None]))
+            return s, np.where(family.reaches(some)[:, None, None, None], figure, np.inf)
 
         s, error = zip(*in_parallel(piece, self._pieces(designs, size)), strict=True)
         return np.concatenate(s), np.concatenate(error)
