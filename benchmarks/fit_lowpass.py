@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 
 from femyield import load_study
 from femyield.api.one_design import convergence_here
-from femyield.estimators.convergence.aims import Tolerance
+from femyield.estimators.convergence.aims import YieldRange
 from femyield.evaluation.progress import Progress
 from femyield.fem.inputs import Material
 from femyield.models.finite_elements.fem_model import FemModel
@@ -21,8 +21,6 @@ from femyield.study.expression import Expression
 # Near the end of a fit that began from a circuit model of the same data, so that one Gauss-Newton step completes it.
 START = {"eps": 2.551, "rise": 0.0305, "loss": 0.00627, "feed_width": 1.585, "feed_length": 6.194}
 START |= {"outer_trim": -0.008, "inner_trim": 0.027}
-TOLERANCE = 2e-3
-"""Of S on the refined mesh."""
 WEIGHT = 4
 """Of |S21| where a design is at a limit, for the yield depends on nothing else."""
 
@@ -39,7 +37,8 @@ substrate = Material(Expression("eps * (1 + rise * (f/7e9)**2)"), tan_delta=Expr
 settings = replace(study.fem, materials={"substrate": substrate})
 space, start = replace(study.space, constants=START), np.array(list(START.values()))
 model = FemModel(settings, space, FREQUENCIES)
-convergence = convergence_here(model, Tolerance(TOLERANCE), model.nominal, FREQUENCIES, Progress(False))
+aim = YieldRange(study.checks, space, study.estimator.mesh_range)
+convergence = convergence_here(model, aim, model.nominal, study.checks.grid, Progress(False))
 assert convergence.converge()
 model = convergence.model
 

@@ -14,7 +14,7 @@ from measuring import measure
 
 from femyield import load_study
 from femyield.api.one_design import convergence_here
-from femyield.estimators.convergence.aims import Tolerance
+from femyield.estimators.convergence.aims import YieldRange
 from femyield.evaluation.progress import Progress
 
 FREQUENCIES = np.array([0, 1.001, 2.002, 3.003, 3.997, 4.998, 5.999, 7]) * 1e9
@@ -32,7 +32,8 @@ def recorded():
 
 def compare(study, designs, s21):
     model = study.model()
-    convergence = convergence_here(model, Tolerance(2e-3), model.nominal, FREQUENCIES, Progress(False))
+    aim = YieldRange(study.checks, study.space, study.estimator.mesh_range)
+    convergence = convergence_here(model, aim, model.nominal, study.checks.grid, Progress(False))
     assert convergence.converge()
     model = convergence.model
     ours = np.array([model.solve(study.space.design(row), FREQUENCIES).s[:, 1, 0] for row in designs])

@@ -22,9 +22,9 @@ CANCELLED = 1.0, 0.2
 FAINT, SUSPECT = 1e-3, 8.0
 """A sharp resonance that the mesh has shifted by n widths shows as an error of only 1/n, which grows as it comes
 closer. So an estimate above the first figure, if it is the first or has grown, counts as that many times too large."""
-WRONG_VERDICTS, COSTLY = (0.1, 0.2), (100_000, 200_000)
-"""The share of `mesh_range` that the verdicts which the mesh is expected to turn may take, on a mesh with up to and
-with over so many unknowns. The expectation errs high, and where a pass is cheap nothing is lost by the stricter one."""
+WRONG_VERDICTS, COSTLY = (0.1, 0.25, 0.4), (100_000, 200_000, 400_000)
+"""The share of `mesh_range` that the verdicts which the mesh is expected to turn may take, on a mesh with so many
+unknowns. The expectation errs high, and where a pass is cheap nothing is lost by being strict."""
 HEADROOM = 0.7
 """The share of `mesh_range` that the foreseen range may take, since the true sample's will differ."""
 DESIGNS, NUMBERS = 8000, 4_000_000

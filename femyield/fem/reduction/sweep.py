@@ -107,7 +107,9 @@ class Projection:
             if (left := np.linalg.norm(vector)) > 1e-10 * length:
                 count = len(self.basis)
                 if count == self._store.shape[1]:
-                    self._store = np.concatenate([self._store, np.empty_like(self._store)], axis=1)
+                    full, self._store = self._store, np.empty((len(self._store), 2 * count, len(vector)))
+                    self._store[:, :count] = full  # the rest takes no memory until it is written
+                    del full
                 self._store[:, count] = [vector / left, *(term @ (vector / left) for term in self._system.terms)]
                 self.basis = self._store[0, : count + 1]
         count = len(self.basis)

@@ -40,6 +40,8 @@ REVISION = 2
 """Raise it with any change to the meshing or the solver that moves S, so that no store gives stale results."""
 MORE_LEFT = (0.5, 0.7)
 """Where a pass would not fit, these larger shares of the error are left unrefined in turn."""
+COSTLY, GROWTH = 150_000, 0.5
+"""They are also tried where a pass would have over so many unknowns, and multiply them by over `GROWTH / left`."""
 FEWEST_WAVELENGTHS = 3e-3
 
 
@@ -178,12 +180,13 @@ class FemModel(Meshed):
     def finer(self, shares: np.ndarray, left: float) -> Self:
         _ = self.warnings  # they are the starting mesh's, and go with each copy
         space, splits = self.solver.space, self.refinement.splits if self.refinement else np.empty((0, 3))
-        for share in (left, *(more for more in MORE_LEFT if more > left)):
+        tried, ample = (left, *(more for more in MORE_LEFT if more > left)), max(COSTLY, GROWTH / left * self.unknowns)
+        for share in tried:
             model = copy(self)
             model.refinement = refine(
                 self.designs.nominal, space, splits, marked_cells(shares, space.cell_orders, share)
             )
-            if not (obstacle := model._too_large()):
+            if not (obstacle := model._too_large()) and (model.unknowns <= ample or share == tried[-1]):
                 return model
         raise UnavailableError(obstacle)
 
