@@ -3,7 +3,7 @@
 import meshio
 import numpy as np
 import pytest
-from device import BOX, DEVICES, VACUUM, assert_within, plates, prepared, solved, write_study
+from device import BOX, DEVICES, VACUUM, assert_within, both, plates, prepared, solved, write_study
 
 import femyield
 from femyield import InputError
@@ -43,6 +43,43 @@ def test_an_open_microstrip_keeps_its_power_and_an_absorber_beside_it_is_named(t
     assert model.warnings == ()
     [warning] = microstrip(tmp_path, "absorbing").warnings
     assert "'outside' lies in the guided field of the port 'in' at 10 MHz" in warning
+
+
+WINDOWS = """SetFactory("OpenCASCADE");
+DefineConstant[ across = 1, up = 0.5, side = 2, top = 2 ];
+Box(1) = {0, -side, 0, 2, 2 * side, 0.5}; Box(2) = {0, -side, 0.5, 2, 2 * side, top - 0.5};
+Rectangle(101) = {0, -0.5, 0.5, 2, 1};
+Rectangle(102) = {-up, -across / 2, 0, up, across}; Rotate{{0, 1, 0}, {0, 0, 0}, Pi / 2}{ Surface{102}; }
+Translate{2, 0, 0}{ Duplicata{ Surface{102}; } }
+BooleanFragments{ Volume{:}; Delete; }{ Surface{101:103}; Delete; }
+e = 1e-2; near() = Surface In BoundingBox{-e, -across / 2 - e, -e, e, across / 2 + e, up + e};
+far() = Surface In BoundingBox{2 - e, -across / 2 - e, -e, 2 + e, across / 2 + e, up + e};
+ends() = {Surface In BoundingBox{-e, -9, -9, e, 9, 9}, Surface In BoundingBox{2 - e, -9, -9, 2 + e, 9, 9}};
+around() = Abs(CombinedBoundary{ Volume{:}; }); around() -= {ends(), Surface In BoundingBox{-9, -9, -e, 9, 9, e}};
+ends() -= {near(), far()};
+Physical Volume("lower") = {1}; Physical Volume("upper") = {2}; Physical Surface("strip") = {101};
+Physical Surface("in") = near(); Physical Surface("out") = far();
+Physical Surface("ends") = ends(); Physical Surface("around") = around();
+"""
+
+
+@pytest.mark.parametrize(
+    ("face", "window", "ports", "message"),
+    [
+        ("ends", {}, "lumped", "touches the signal conductor of the port 'in', and so joins it to ground"),
+        ("around", {"across": 3.4, "up": 1.7}, "wave", "lies in the guided field of the port 'in'"),
+    ],
+)
+def test_a_microstrip_fed_through_windows_loses_nothing_to_open_faces(tmp_path, face, window, ports, message):
+    (tmp_path / "line.geo").write_text(WINDOWS)
+    arguments = tmp_path, tmp_path / "line.geo", [1], {"lower": {"eps_r": 4.3}, "upper": VACUUM}, window
+    model, absorbed = (
+        prepared(*arguments, ports=both(type=ports), boundaries={"strip": "pec", face: kind}, refine=0.3)
+        for kind in ("open", "absorbing")
+    )
+    kept_db = 10 * np.log10((np.abs(solved(model).s[0]) ** 2).sum(axis=0))
+    assert kept_db == pytest.approx(0, abs=0.05) and model.warnings == ()
+    assert message in " ".join(absorbed.warnings)
 
 
 def test_the_layer_continues_a_guide_s_walls_and_anisotropic_filling_and_stays_out_of_sight(tmp_path):

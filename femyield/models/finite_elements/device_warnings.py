@@ -35,6 +35,8 @@ def _about_open_faces(solver: MeshSolver, lowest: Media) -> Iterator[str]:
             continue
         faces = layout.boundaries[name]
         vertices = np.unique(mesh.topology.faces[faces])
+        if wall.layered:  # the layer grounds only the metal that it continues, and a lumped port ends its strip
+            vertices = np.intersect1d(vertices, mesh.topology.faces[layout.conducting & ~layout.drawn])
         reach = NEAR_FIELD * 2 * np.pi / lowest.wavenumbers[layout.material[mesh.topology.face_cells[faces, 0]]].min()
         touching, near = [], []
         for placed in solver.ports.nominal:
