@@ -3,7 +3,7 @@
 DefineConstant[ L1 = 6.8, L2 = 5.1, L3 = 9.0, W1 = 1.4, W2 = 1.4, W3 = 1.3 ];
 
 // Not published: inferred by benchmarks/fit_lowpass.py.
-DefineConstant[ feed_width = 1.585, feed_length = 6.194, outer_trim = -0.008, inner_trim = 0.027 ];
+DefineConstant[ feed_width = 1.577, feed_length = 6.183, outer_trim = -0.007, inner_trim = 0.028 ];
 height = 0.45;
 front = -4;  // the side walls
 back = 14;

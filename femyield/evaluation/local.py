@@ -17,6 +17,8 @@ START_SECONDS = 2.0
 """Batches must hold more work than this before further workers repay their start."""
 QUICK_SECONDS = 1e-3
 """Solves quicker than this cost less than handing them out."""
+LARGE, FEW_JOBS = 2e9, 8
+"""A few solves of so many bytes get two cores each: a further worker would spend its gain on setting itself up."""
 
 
 class LocalPool:
@@ -51,7 +53,8 @@ class LocalPool:
         each = self._seconds / self._solves if self._solves else self._memory * 5e-9
         if each < QUICK_SECONDS or self._batched_seconds + each * jobs < START_SECONDS:
             return 1
-        return max(1, min(self._cores, int(0.8 * self._available / max(self._memory, 1))))
+        cores = self._cores // 2 if self._memory > LARGE and jobs <= FEW_JOBS else self._cores
+        return max(1, min(cores, int(0.8 * self._available / max(self._memory, 1))))
 
     def submit(self, ticket: int, job: Job) -> None:
         if not self._idle:
