@@ -9,7 +9,7 @@ from pathlib import Path
 
 from measuring import measure
 
-study, samples = sys.argv[1:] or ("lowpass", 60)
+study, samples = sys.argv[1:] or ("lowpass", 100)
 with tempfile.TemporaryDirectory() as folder:
     times, verdicts = [], []
     for count in (1, 2):
@@ -19,7 +19,8 @@ with tempfile.TemporaryDirectory() as folder:
         times.append(found.seconds)
         verdicts.append((out / "samples.csv").read_bytes())
         solves = found.result["evaluations"]["total"]
-        print(f"{count} on {count}: {solves:,} solves in {found.seconds:.1f} s, {found.megabytes:,.0f} MB")
+        cost = f"{found.seconds:.1f} s, {found.cpu_seconds:.1f} s of CPU, {found.megabytes:,.0f} MB"
+        print(f"{count} on {count}: {solves:,} solves in {cost}")
 print(
     f"{times[0] / times[1]:.2f} times as fast; samples.csv is {'the same' if len(set(verdicts)) == 1 else 'DIFFERENT'}"
 )
