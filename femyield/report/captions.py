@@ -42,5 +42,6 @@ def mesh_title(result: Result, cut: Cut) -> str:
 
 def mesh_caption(result: Result) -> str:
     if is_refined(result):
-        return "Where a cell’s error could turn verdicts, its order was raised, and at the highest order it was split."
+        split = ", and at the highest order it was split" * bool(result.cut and result.cut.split.any())
+        return f"Where a cell’s error could turn verdicts, its order was raised{split}."
     return "It needed no refinement." if result.mesh_error and result.converged else "It was not refined."
