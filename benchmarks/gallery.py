@@ -71,8 +71,8 @@ def answer(result, findings):
     if not result.converged:
         text += f" That is not converged: the mesh leaves {wording.between(*result.mesh_effect.bounds, 0)}."
     if findings.rejections.total:
-        text += f" The limit {wording.at_check(result, int(findings.rejections.deciding.argmax()))} rejects most."
-    if findings.sensitivities and (best := findings.sensitivities[0]).halved:
+        text += f" The {wording.limit_at(result, int(findings.rejections.deciding.argmax()))} rejects most."
+    if findings.sensitivities and (best := findings.sensitivities[0]).halved and result.yield_ < 0.98:
         text += f" With half the tolerance of `{best.name}`, {percent(best.halved.value)} would pass."
     return textwrap.fill(text, 120).replace("\N{NO-BREAK SPACE}", " ")
 

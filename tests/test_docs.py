@@ -175,5 +175,6 @@ def test_the_reference_has_every_public_name():
     assert sorted(re.findall(r"^::: femyield\.(\w+)$", read("reference/python.md"), re.MULTILINE)) == femyield.__all__
 
 
-def test_the_gallery_has_every_built_in_study():
-    assert set(re.findall(r"^femyield run (\S+)", read("gallery.md"), re.MULTILINE)) == set(builtin_studies())
+def test_the_gallery_has_every_built_in_study_with_its_picture_and_answer():
+    entry = r"^femyield run (\S+)\n```\n\n.*images/gallery/\1\.png\)\n\n\*\*Answer:\*\* "
+    assert set(re.findall(entry, read("gallery.md"), re.MULTILINE)) == set(builtin_studies())

@@ -145,6 +145,12 @@ def at_check(result: Result, check: int) -> str:
     return f"{specification(result, index, which, band=False)} {place}"
 
 
+def limit_at(result: Result, check: int) -> str:
+    """Return what `at_check` does, to follow "the"."""
+    named = result.specifications[result.checks.specification[check]].name
+    return f"limit {'on ' * bool(named)}{at_check(result, check)}"
+
+
 def fineness(result: Result) -> str | None:
     """Return how finely the whole bands were solved, if there are any."""
     bands = {each.frequencies: None for each in result.specifications if each.band}
@@ -306,15 +312,13 @@ def advice(findings: Findings) -> list[str]:
     """Say where it fails and what to change, in a few sentences."""
     result, counts, sentences = findings.result, findings.rejections, []
     if result.rare:
-        return [f"{ppm(mode.probability)} fail the limit {at_check(result, mode.check)}." for mode in result.rare.modes]
+        return [f"{ppm(mode.probability)} fail the {limit_at(result, mode.check)}." for mode in result.rare.modes]
     if few := few_failures(result):
         sentences.append(f"Rejected are {few}.")
     if counts.total and result.unresolved <= len(result.samples) / 5:
         check = int(counts.deciding.argmax())
         share = "all" if counts.deciding[check] == counts.total > 1 else f"{counts.deciding[check]:,} of the"
-        sentences.append(
-            f"The limit {at_check(result, check)} decides {share} {count(counts.total, 'rejected sample')}."
-        )
+        sentences.append(f"The {limit_at(result, check)} decides {share} {count(counts.total, 'rejected sample')}.")
     if findings.sensitivities:
         best = findings.sensitivities[0]
         if best.halved and best.halved.value - result.yield_ > best.halved.error:
