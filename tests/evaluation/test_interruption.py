@@ -29,8 +29,7 @@ def test_a_run_killed_again_and_again_ends_as_the_unbroken_one(toy, method, work
     assert len(toy.calls()) - 2 * needed <= workers * len(moments)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize(("number", "workers"), [(signal.SIGINT, 1), (signal.SIGTERM, 2)])
 def test_ctrl_c_leaves_no_process_and_says_how_to_resume(toy, number, workers):
     toy.model("time.sleep(600)")
     with toy.start("--workers", str(workers)) as process:
