@@ -76,3 +76,4 @@ nav:
       - evidence/estimators.md
       - evidence/speed.md
       - evidence/running.md
+      - evidence/report.md
