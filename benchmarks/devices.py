@@ -17,6 +17,7 @@ import meshio
 import numpy as np
 from paper import print_table
 from scipy.optimize import minimize_scalar
+from skrf.network import renormalize_s
 
 import femyield
 from femyield.fem.mesh_solver import MeshSolver
@@ -66,8 +67,8 @@ def patch(folder):
     print_table("The built-in patch", ["box, mm", "unknowns", "resonance, GHz", "moved by"], rows)
 
 
-def in_palace(folder, model, lumped):
-    """Return S11 and S21 on the model's own mesh, with elements of order 2."""
+def in_palace(folder, model, resistance):
+    """Return S on the model's own mesh, at order 2. Lumped ports have a `resistance`, and are referred to 50 Ω."""
     mesh, layout = model.meshes.nominal, model.solver.layout
     topology, faces = mesh.topology, [np.flatnonzero(layout.electric)]
     for port in layout.ports:  # Palace takes each gap of a lumped port apart
@@ -82,14 +83,14 @@ def in_palace(folder, model, lumped):
     def port(index):
         left, right = 2 + 2 * index, 3 + 2 * index
         gaps = [{"Attributes": [left], "Direction": "+Y"}, {"Attributes": [right], "Direction": "-Y"}]
-        own = {"R": 50, "Elements": gaps} if lumped else {"Attributes": [left, right]}
-        return {"Index": index, "Excitation": index == 1, **own}
+        own = {"R": resistance, "Elements": gaps} if resistance else {"Attributes": [left, right]}
+        return {"Index": index, "Excitation": index, **own}
 
     configuration = {
         "Problem": {"Type": "Driven", "Output": "out", "OutputFormats": {"Paraview": False}},
         "Model": {"Mesh": "mesh.msh", "L0": 1e-3},
         "Domains": {"Materials": [{"Attributes": [1], "Permittivity": 9.8}, {"Attributes": [2], "Permittivity": 1}]},
-        "Boundaries": {"PEC": {"Attributes": [3]}, "LumpedPort" if lumped else "WavePort": [port(1), port(2)]},
+        "Boundaries": {"PEC": {"Attributes": [3]}, "LumpedPort" if resistance else "WavePort": [port(1), port(2)]},
         "Solver": {
             "Order": 2,
             "PartialAssemblyOrder": 3,
@@ -102,22 +103,28 @@ def in_palace(folder, model, lumped):
     if run.returncode:
         raise RuntimeError(run.stdout[-3000:] + run.stderr[-3000:])
     table = np.loadtxt(folder / "out/port-S.csv", delimiter=",", skiprows=1)
-    return 10 ** (table[:, 1::2] / 20) * np.exp(1j * np.radians(table[:, 2::2]))
+    s = (10 ** (table[:, 1::2] / 20) * np.exp(1j * np.radians(table[:, 2::2]))).reshape(-1, 2, 2).mT
+    return renormalize_s(s, resistance, 50) if resistance else s
 
 
 def palace(folder):
-    """Palace has no graded functions at the metal's edges, so we solve with and without ours."""
+    """Palace has no graded functions at the metal's edges, so we solve with and without ours.
+
+    Its lumped port is a resistive sheet, which evens out the field in the gap. Ours is a sheet of current, which does
+    not, and neither does Palace's at a high resistance.
+    """
     materials, rows = {"substrate": {"eps_r": 9.8}, "air": VACUUM}, []
-    for feed in (0.2, 0.05, 0):
-        keys = {"ports": both(type="lumped" if feed else "wave"), "boundaries": {"metal": "pec"}}
+    for kind, feed, resistances in (("lumped", 0.2, (50, 100_000)), ("wave", 0, (None,))):
+        keys = {"ports": both(type=kind), "boundaries": {"metal": "pec"}}
         model = prepared(folder, HERE / "peers/coplanar.geo", [2, 6, 10], materials, {"feed": feed}, **keys)
-        mesh, theirs = model.meshes.nominal, in_palace(folder, model, lumped=feed > 0)
+        mesh = model.meshes.nominal
         plain = MeshSolver(mesh, model.settings, None)
         ours = plain.solve(mesh, model.nominal, model.frequencies)[0], solved(model).s
-        errors = (f"{np.abs(s[:, :, 0] - theirs).max():.1e}" for s in ours)
-        lost = f"{1 - (np.abs(theirs) ** 2).sum(axis=1).min():.1e}"
-        rows.append([f"lumped, {feed} mm" if feed else "wave", f"{model.unknowns:,}", *errors, lost])
-    print_table("A coplanar line beside Palace", ["ports", "unknowns", "plain", "graded", "power that it loses"], rows)
+        for resistance in resistances:
+            theirs = in_palace(folder, model, resistance)
+            errors = (", ".join(f"{each:.1e}" for each in np.abs(s - theirs).max(axis=(1, 2))) for s in ours)
+            rows.append([f"{kind}, {resistance:,} Ω" if resistance else kind, f"{model.unknowns:,}", *errors])
+    print_table("A coplanar line beside Palace, at 2, 6 and 10 GHz", ["ports", "unknowns", "plain", "graded"], rows)
     solvers = plain, model.solver, MeshSolver(mesh, replace(model.settings, order=4), model.wavelengths)
     lines = (each.ports.modes(mesh, each.media({}, model.frequencies[:1]))[0].impedance[0, 0].real for each in solvers)
     print_table("The wave port's impedance", ["plain", "graded", "graded, order 4"], [[f"{z:.2f} Ω" for z in lines]])
