@@ -8,8 +8,8 @@ from device import BOX, DEVICES, VACUUM, assert_within, both, plates, prepared, 
 import femyield
 from femyield import InputError
 
-NEC = {0.7: 25.47 - 248.63j, 1.0: 73.64 + 4.96j, 1.1: 104.55 + 85.38j}
-"""By nec2c 1.3, for 142 mm of wire in 71 segments. Its radius, 0.5 mm, is a quarter of the strip's width."""
+NEC = {0.7: 25.4 - 247.7j, 1.0: 73.9 + 5.6j, 1.1: 105.1 + 86.1j}
+"""By nec2c, as `benchmarks/devices.py` runs it: 142 mm of wire whose radius is a quarter of the strip's width."""
 OPEN_TOP = """
 Physical Surface("outside") = {Surface In BoundingBox{-e, -far, above - e, far, far, far},
   Surface In BoundingBox{-e, -far, -far, far, e - housing / 2, far},

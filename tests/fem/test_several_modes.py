@@ -43,6 +43,9 @@ def test_coupled_striplines_have_cohn_s_impedances_as_modes_and_as_terminals(tmp
     assert_within("coupled striplines' impedances", model, solution.impedances / [even, odd, even, odd], 1, 3e-3)
     assert solution.s == pytest.approx(np.kron(two_port(0, np.exp(-1j * k)), np.eye(2)), abs=1e-3)
 
+    coarse = prepared(tmp_path, "strips.geo", [0, 6], EMPTY, ports=both(modes=2), **METAL)
+    assert_within("the same at order 2", coarse, solved(coarse).impedances / [even, odd, even, odd], 1, 0.01)
+
     # Planes that are shifted outwards make the lines a quarter wave long.
     ports = both(signal=["left", "right"], impedance=50, shift=-5.75)
     model = prepared(tmp_path, "strips.geo", [0, 6], EMPTY, ports=ports, **METAL)
