@@ -57,6 +57,12 @@ def test_two_offsets_make_four_meshes_and_designs_without_one_are_named(tmp_path
     assert "than the 1 that have a mesh" in warning and "get one each, whose error is not known" in warning
 
 
+def test_check_tries_each_end_of_a_tolerance_on_the_mesh_of_its_own_topology(tmp_path):
+    path = write_study(tmp_path, "flange.geo", [10], AIR, {"dy": {"mean": 0.0, "std": 0.1}}, refine=0.5)
+    found = femyield.check(path, progress=False)
+    assert found.extremes == 2 and found.warnings == ()
+
+
 def test_a_change_far_out_in_a_tail_keeps_the_one_mesh(tmp_path):
     study, model = in_pieces(tmp_path, "flange.geo", {"dy": {"mean": 1.5, "std": 0.4}}, refine=0.3)
     assert model.pieces(study.space) == [(model, study.space)]
