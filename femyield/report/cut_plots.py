@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, LogLocator
 
 from femyield.problem.pictures import Cut
 from femyield.report.cutaway import STEEL
@@ -49,7 +49,8 @@ class _Plane:
         stretch = max(1.0, width / height / STRETCH)
         figure, axes = canvas(min((WIDTH - 0.7) * stretch * height / width, 3.0) + 1.35)
         across, up = ("xyz"[axis] + unit for axis in self.coordinates)
-        axes.set(title=title, xlabel=across, ylabel=up, aspect=stretch, facecolor=STEEL)
+        axes.set_title(title, y=1)  # a fixed place saves measuring the axes again
+        axes.set(xlabel=across, ylabel=up, aspect=stretch, facecolor=STEEL)
         axes.set(xlim=(self.low[0], self.high[0]), ylim=(self.low[1], self.high[1]))
         axes.autoscale(False)
         axes.grid(False)
@@ -89,7 +90,7 @@ def field_figure(cut: Cut, scene: Scene, title: str, unit: str | None) -> Figure
     bar.ax.xaxis.set(
         major_locator=LogLocator(subs=(1, 3) if span > 30 else (1, 2, 5)), major_formatter=EngFormatter("V/m")
     )
-    bar.ax.xaxis.set_minor_formatter(NullFormatter())
+    bar.minorticks_off()  # each tick takes milliseconds
     bar.ax.tick_params(labelsize=8.5)
     return figure
 

@@ -9,7 +9,7 @@ from itertools import cycle
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, LogLocator
 
 from femyield.report.style import BLUE, GREEN, GREY, PURPLE, VERMILION, canvas, legend, styled
 
@@ -48,7 +48,6 @@ def convergence_figure(
     dense = unknowns.max() < 30 * unknowns.min()
     axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5) if dense else (1,)), major_formatter=EngFormatter(sep=""))
     axes.yaxis.set_major_formatter(lambda value, _: f"1e{np.log10(value):.0f}".replace("-", "−"))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_minor_formatter(NullFormatter())
+    axes.minorticks_off()
     legend(axes, entries if len(entries) > 1 else [], columns=4 if len(entries) > 2 else 2)
     return figure
