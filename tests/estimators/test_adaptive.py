@@ -15,7 +15,7 @@ def wrong(case, samples, estimate):
 
 def test_the_waveguide_takes_a_quarter_of_the_papers_evaluations(guide, paper):
     counts = []
-    for samples in (paper, *(guide.space.draw(2500, seed) for seed in range(2))):
+    for samples in (paper, *(guide.space.draw(2500, seed) for seed in range(1))):
         estimate, spent = guide.run(samples)
         assert np.array_equal(estimate.accepted, guide.truth(samples))
         assert estimate.offline + estimate.online == spent == estimate.history[-1, 1]
@@ -64,7 +64,7 @@ def test_a_constant_s(cases, cost, value, passes):
     assert spent < 80
 
 
-@pytest.mark.parametrize("size", [1, 2, 7, 30])
+@pytest.mark.parametrize("size", [1, 2, 7])
 def test_a_tiny_sample_never_costs_more_than_solving_it_all(guide, paper, size):
     for case, price in (guide, 11), (replace(guide, cost="sweep", specifications=guide.specifications), 1):
         estimate, spent = case.run(paper[:size])

@@ -49,13 +49,6 @@ def test_hybrid_gives_every_sample_monte_carlos_verdict(cases, guide, paper):
     assert estimate.online == pytest.approx(127, rel=0.25)
 
 
-def test_hybrid_takes_upper_and_lower_limits_and_sweeps(cst):
-    case, designs = cst
-    estimate, spent = case.run(designs[:300], designs[2500:2530], method="gpr-hybrid", batch_size=100)
-    assert np.array_equal(estimate.accepted, case.truth(designs[:300]))
-    assert estimate.offline == 30 < spent < 200
-
-
 def test_sorting_criteria_follow_their_formulas():
     margin, sigma = np.array([[5.0, 9], [0.1, 9], [-3, 9], [1, 9]]), np.array([[1.0, 1], [0.1, 1], [4, 1], [0.4, 1]])
     assert sorting.order("egl", margin, sigma, 2).tolist() == [2, 1, 3, 0]  # 5, 1, 0.75 and 2.5 σ

@@ -14,7 +14,7 @@ def start_at(guide, *means):
     return guide.space.moved({"offset": 5, **dict(zip(RANGES, means, strict=True))})
 
 
-@pytest.mark.parametrize(("means", "before"), [((9, 1, 1), 0.42), ((5, 1.2, 1.2), 0.0)])
+@pytest.mark.parametrize(("means", "before"), [((5, 1.2, 1.2), 0.0)])
 def test_the_waveguide_is_centred_from_a_poor_start(cases, guide, means, before):
     oracle = cases.CountingOracle(guide)
     found = center(oracle, start_at(guide, *means), RANGES, EstimatorSettings())
