@@ -9,6 +9,7 @@ import numpy as np
 from femyield.estimators.adaptive.group_model import OUTLIER_SIGMAS, Outlier
 from femyield.estimators.adaptive.learner import Learner
 from femyield.estimators.common.coverage import covering_rows, evenly, spread_over, tail_rows
+from femyield.support.parallel import one_thread
 
 FIRST_SOLVES = {"frequency": 24, "sweep": 32}
 """Designs that are spread over the sample before the first verdict, or more with many parameters."""
@@ -57,9 +58,9 @@ class Explorer:
     def _among(self, x: np.ndarray) -> np.ndarray:
         return ((x >= self.x.min(axis=0) - 0.5) & (x <= self.x.max(axis=0) + 0.5)).all(axis=-1)
 
-    def outliers(self) -> list[Outlier]:
+    def outliers(self, phase: bool = False) -> list[Outlier]:
         """Return the surrogate's outliers that lie within this sample, in the sample's standard units."""
-        found = (each for group in self.surrogate.groups for each in group.outliers())
+        found = (each for group in self.surrogate.groups for each in group.outliers(phase))
         moved = (replace(each, x=self._standard(self.surrogate.design(each.x))) for each in found)
         return [each for each in moved if self._among(each.x)]
 
@@ -151,7 +152,11 @@ class Explorer:
 
     def _around_outlier(self) -> tuple[np.ndarray, np.ndarray]:
         """Choose a few samples about a miss that is too small to threaten a verdict: it may be a peak's foot."""
-        candidates = [each for each in self.outliers() + self._misses if self._worth_following(each)]
+        with one_thread():  # the values of a band, a ripple or a delay have no phase of their own
+            turned = self.outliers(phase=True) if self.solves.checks.pointwise else []
+        candidates = [each for each in turned if each.margin > each.spread]
+        candidates += [each for each in self.outliers() + self._misses if each.share < 1]
+        candidates = [each for each in candidates if self._worth_following(each)]
         most = FOLLOWED if self.by_frequency or len(self.solves) < MANY_SWEEPS else 1
         if len(self._followed) >= most:  # go on only while the errors keep doubling
             candidates = [each for each in candidates if each.error > 2 * max(done.error for done in self._followed)]
@@ -167,4 +172,4 @@ class Explorer:
         """Return whether a miss is new, and either clear or large against the margin."""
         followed = any(np.allclose(outlier.x, done.x) for done in self._followed)
         least = SLIGHT if outlier.ratio > CLEAR_SIGMAS else NOTABLE
-        return not followed and outlier.ratio > 2 and least < outlier.share < 1
+        return not followed and outlier.ratio > 2 and outlier.share > least

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from femyield.estimators.adaptive.gaussian_process import Kernel, Process, tuned
-from femyield.estimators.adaptive.transforms import TINY, TRANSFORMS, Power, Transform
+from femyield.estimators.adaptive.transforms import TINY, TRANSFORMS, Identity, Power, Transform
 from femyield.estimators.common.trust import TAILS
 
 TUNING_POINTS = 200
@@ -109,6 +109,12 @@ class Selection:
         """Return the best fit of the other kind: with phase if `fit` has none, and else without."""
         transform = next(each for each in self._ranking if isinstance(each, Power) != isinstance(fit.transform, Power))
         return Fit(transform, self._kernels[transform], fit.x, fit.s).retuned(10)
+
+    def complex_residuals(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+        """Return the size of the left-out error of complex S at each training point, and its σ."""
+        plain = Fit(Identity(), self._kernels[Identity()], fit.x, fit.s)
+        predicted, spread = plain.process.left_out()
+        return np.abs(fit.s - predicted), np.sqrt(2) * plain.sigma(predicted, spread[:, None], np.abs(fit.s))
 
     def _start(self, transform: Transform, x: np.ndarray, s: np.ndarray) -> Fit:
         """Return the best fit to tune from: the initial kernel, the last one, or the last one with more noise."""

@@ -122,11 +122,14 @@ class GroupModel:
         """Whether a solve has put one of its predictions to the test."""
         return bool(self._ratios)
 
-    def outliers(self) -> list[Outlier]:
-        """Return the training points whose |S| the others fail to predict."""
+    def outliers(self, phase: bool = False) -> list[Outlier]:
+        """Return the training points whose |S| the others fail to predict, or with `phase` whose complex S.
+
+        A resonance that comes near the band turns the phase long before it shows in the magnitude.
+        """
         if (fit := self.fit) is None:
             return []
-        errors, sigma = fit.left_out
+        errors, sigma = self._selection.complex_residuals(fit) if phase else fit.left_out
         errors = np.where(np.abs(errors) > OUTLIER_SIGMAS * sigma, np.abs(errors), 0.0)
         found = []
         for row in np.flatnonzero(errors.any(axis=1)):
@@ -137,7 +140,7 @@ class GroupModel:
                 Outlier(
                     x=x[:-1] if self.joint else x,
                     check=int(self.columns[index]),
-                    error=min(error, np.ptp(sizes)),
+                    error=error if phase else min(error, np.ptp(sizes)),
                     ratio=error / (self.scale * sigma[row, output]),
                     margin=min(self._upper[index] - sizes[row], sizes[row] - self._lower[index]),
                     spread=np.ptp(sizes) / 4,
