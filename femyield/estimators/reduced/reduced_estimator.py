@@ -28,9 +28,9 @@ MOST_UNREACHED = 0.01
 """The share of the sample that may need a mesh of its own. Each such design is solved."""
 TESTS = 2
 """The fewest solves that test the reduction after it has last learnt."""
-LESSON = 4
+LESSON = 6
 """With more doubtful samples than this, so many are solved and learnt; fewer are only solved."""
-MOST_LESSONS = 25
+MOST_LESSONS = 16
 """A reduction that leaves many in doubt after so many is no better than a Gaussian process."""
 WATCHED = 2500
 """Of a larger sample, so many are settled before the rest is predicted."""
