@@ -3,8 +3,8 @@
 Usage: python benchmarks/solvers.py [CORES [PALACE_DESIGNS]], after `pip install ".[benchmark]"`.
 
 Our time includes running the geometry and morphing; the peers are handed each morphed mesh. They skip 0 GHz. They have
-no graded cells, so their answers are held against ours with
-the grading off, and our timed answers against our own full solves.
+no graded cells, so their answers are held against ours with the grading off, and our timed answers against our own full
+solves.
 """
 
 import importlib
@@ -136,5 +136,5 @@ def compare(name, count, peers, cores):
 if __name__ == "__main__":
     cores, palace = (int(word) for word in [*sys.argv[1:], *["1", "3"][len(sys.argv) - 1 :]])
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
-    compare("lowpass", 6, {"NGSolve": 6, "Palace": palace}, cores)
+    compare("lowpass", 6, {"NGSolve": 6} | ({"Palace": palace} if palace else {}), cores)
     compare("waveguide", 200, {"NGSolve": 200}, cores)

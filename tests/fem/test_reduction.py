@@ -8,6 +8,7 @@ from device import BOX, ETA, PLATES, VACUUM, prepared, wavenumbers, write_study
 import femyield
 from femyield.api.session import open_session
 from femyield.estimators.reduced.predictor import outlying_first
+from femyield.fem.reduction.galerkin import solve_nested, solve_projected
 from femyield.fem.reduction.polynomial import interpolate
 from femyield.models.waveguide import waveguide
 
@@ -171,3 +172,13 @@ def test_the_polynomial_takes_only_the_terms_that_it_needs():
     polynomial, error = interpolate(function, box, points[:3], values[:3], 1e-7)
     assert error < 1e-7 and len(polynomial.degrees) < 14
     assert polynomial(points) == pytest.approx(values, abs=1e-6)
+
+
+@pytest.mark.parametrize("head", [0, 5, 7])
+def test_one_elimination_gives_s_on_the_basis_and_on_its_head(head):
+    random, k = np.random.default_rng(0), np.array([1.0, 2.0])
+    half = random.normal(size=(3, 2, 7, 7)) + 0.1j * random.normal(size=(3, 2, 7, 7))
+    matrices, loads = half + half.swapaxes(-1, -2), random.normal(size=(3, 2, 7, 2))
+    for found, size in zip(solve_nested(matrices, loads, k, head), (7, head), strict=True):
+        expected = solve_projected(matrices[..., :size, :size], loads[..., :size, :], k)[0]
+        np.testing.assert_allclose(found, expected, atol=1e-11)

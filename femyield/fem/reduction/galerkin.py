@@ -45,6 +45,20 @@ def solve_projected(matrices: np.ndarray, loads: np.ndarray, k: np.ndarray) -> t
     return terminated(k[:, None, None], loads, np.linalg.solve(matrices, real_if_so(loads)))
 
 
+def solve_nested(matrices: np.ndarray, loads: np.ndarray, k: np.ndarray, head: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the S of `solve_projected` on the whole basis and on its first `head` vectors, from one elimination."""
+    loads, ports, k = real_if_so(loads), loads.shape[-1], k[:, None, None]
+    first = np.linalg.solve(
+        matrices[..., :head, :head], np.concatenate([loads[..., :head, :], matrices[..., :head, head:]], axis=-1)
+    )
+    coupled = matrices[..., head:, :head] @ first
+    tail = np.linalg.solve(
+        matrices[..., head:, head:] - coupled[..., ports:], loads[..., head:, :] - coupled[..., :ports]
+    )
+    whole = np.concatenate([first[..., :ports] - first[..., ports:] @ tail, tail], axis=-2)
+    return terminated(k, loads, whole)[0], terminated(k, loads[..., :head, :], first[..., :ports])[0]
+
+
 def project(integral: Integral, space: Space, metrics: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Return leftᵀ A right for the matrix A of each set of metrics, (sets, left's columns, right's), cell by cell.
 

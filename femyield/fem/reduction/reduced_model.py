@@ -9,7 +9,7 @@ import numpy as np
 from femyield.fem.discretization.assembly import Assembler, Symmetric
 from femyield.fem.ports.network import referred
 from femyield.fem.reduction.family import Family
-from femyield.fem.reduction.galerkin import PIECE, principal, project, solve_projected, summed
+from femyield.fem.reduction.galerkin import PIECE, principal, project, solve_nested, summed
 from femyield.support.parallel import in_parallel
 
 TRUNCATION, FINE_TRUNCATION, FEW = 2e-4, 2e-5, 56
@@ -102,10 +102,8 @@ class ReducedModel:
                 summed(np.stack([np.tensordot(*pair, 1) for pair in pairs], axis=1), family.weights(some)),
                 loads(some),
             )
-            s, shorter = (
-                referred(solve_projected(a[..., :n, :n], g[..., :n, :], k)[0], family.referral(some))
-                for n in (size, head)
-            )
+            referral = family.referral(some)
+            s, shorter = (referred(each, referral) for each in solve_nested(a, g, k, head))
             figure = np.abs(s - shorter)
             if self._lacking is not None and size == self.size:
                 figure = np.minimum(figure, self._lacking / (2 * k[:, None, None]))
