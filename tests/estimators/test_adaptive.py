@@ -36,6 +36,12 @@ def test_a_narrow_resonance_in_si_units(cases):
     assert np.isin(case.checks.grid, estimate.nominal.frequencies).all()
 
 
+def test_a_resonance_that_shows_first_in_the_phase_is_found(cst):
+    """In one tail of this sample of the CST filter, |S21| at 7 GHz leaves its trend."""
+    case, designs = cst
+    assert wrong(case, designs[2500:], case.run(designs[2500:])[0]) == 0
+
+
 def test_a_fine_grid_is_interpolated(cases):
     case = cases.waveguide(201)
     samples = case.space.draw(1000, 0)
