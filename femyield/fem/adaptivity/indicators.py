@@ -22,6 +22,8 @@ from femyield.support.parallel import in_parallel
 
 FREQUENCIES = 6
 """The most at which the error is estimated."""
+NEGLIGIBLE = 1e-3
+"""Frequencies that have no more than this share of the weight between them are left out."""
 
 
 def harm(
@@ -36,9 +38,7 @@ def harm(
 
     It is estimated at the frequencies that carry the weight, and interpolated between them.
     """
-    total = np.cumsum(weights.sum(axis=(1, 2)) * np.where(frequencies > 0, 1, 1e-9) + 1e-300)
-    quantiles = np.searchsorted(total, (np.arange(FREQUENCIES) + 0.5) / FREQUENCIES * total[-1])
-    chosen = np.arange(len(total)) if len(total) <= FREQUENCIES and frequencies[0] > 0 else np.unique(quantiles)
+    chosen = weightiest(weights.sum(axis=(1, 2)), frequencies)
     fields = []
     for index in chosen.tolist():
         if swept.fields and not swept.low[index]:
@@ -50,6 +50,24 @@ def harm(
     between = np.array([np.interp(frequencies, frequencies[chosen], unit) for unit in np.eye(len(chosen))])
     errors = np.einsum("sf,sij->fij", between, np.einsum("csi,csj->sij", roots, roots))
     return errors, np.einsum("csi,sij,csj->c", roots, np.tensordot(between, weights, 1), roots, optimize=True)
+
+
+def weightiest(weights: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Return the indices of up to `FREQUENCIES`: each that carries much of the weight, then quantiles of the rest.
+
+    Quantiles of the whole would all fall on a filter's skirts, and miss the passband, where the error is far larger.
+    """
+    if len(weights) <= FREQUENCIES and frequencies[0] > 0:
+        return np.arange(len(weights))
+    rest = weights * np.where(frequencies > 0, 1, 1e-9) + 1e-300
+    heavy: list[np.intp] = []
+    negligible = NEGLIGIBLE * rest.sum()
+    while rest.sum() > negligible and (count := FREQUENCIES - len(heavy)):
+        if count * rest.max() < rest.sum():
+            return np.unique([*heavy, *np.searchsorted(np.cumsum(rest), (np.arange(count) + 0.5) / count * rest.sum())])
+        heavy.append(rest.argmax())
+        rest[heavy[-1]] = 0
+    return np.sort(heavy)
 
 
 def cell_errors(solver: MeshSolver, mesh: Mesh, media: Media, fields: np.ndarray) -> np.ndarray:
