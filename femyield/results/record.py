@@ -247,7 +247,8 @@ class Result:
             fewer *= self.rare.probability / (around.weights[failing].sum() or 1.0)
             return MeshEffect(lost + won, (float(max(self.yield_ - more, 0.0)), float(min(self.yield_ + fewer, 1.0))))
         count = max(int(self.judged.sum()), 1)
-        return MeshEffect(lost + won, (max(self.yield_ - lost / count, 0.0), min(self.yield_ + won / count, 1.0)))
+        passing = self.yield_ * count if self.rare else int(np.sum(self.judged & self.accepted))
+        return MeshEffect(lost + won, (max((passing - lost) / count, 0.0), min((passing + won) / count, 1.0)))
 
     @property
     def converged(self) -> bool:

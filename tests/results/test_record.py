@@ -55,7 +55,7 @@ def test_the_mesh_can_turn_only_verdicts_within_its_error():
     ]
     mesh = MeshAccuracy(10, np.array([1e-3, 1e-3, 1e-2]))
     effect = result_of(rows, mesh_error=mesh).mesh_effect
-    assert (effect.samples, effect.bounds) == (3, pytest.approx((0.2, 0.8)))
+    assert (effect.samples, effect.bounds) == (3, (0.2, 0.8))
     without_curves = result_of([rows[0], rows[1], rows[3]], kept=1, mesh_error=mesh).mesh_effect
     assert (without_curves.samples, without_curves.bounds) == (2, pytest.approx((1 / 3, 1)))
     assert result_of(rows).mesh_effect is None
