@@ -47,14 +47,20 @@ CASES = {
 """Each a closed form, and its `[[specs]]` tables. Those of the waveguide and the iris filter have a built-in study."""
 DISTANCE = 4.5
 """Of the failures, in standard deviations. The reference widens the tolerances until its designs lie about so far."""
+PIECE = 4_000_000
+"""The designs of the reference run that are drawn at once."""
 
 
 def reference(case: Case, draws: int) -> tuple[float, float]:
     """The probability of failure, and its relative standard error."""
     wide = case.space.scaled(np.sqrt(1 + DISTANCE**2 / len(case.space.names)))
-    designs = wide.draw(draws, seed=12345)
-    weights = np.exp(case.space.log_density(designs) - wide.log_density(designs))
-    terms = weights / weights.mean() * ~case.truth(designs)
+
+    def piece(number: int) -> np.ndarray:
+        designs = wide.draw(min(PIECE, draws - number * PIECE), seed=12345 + number)
+        weights = np.exp(case.space.log_density(designs) - wide.log_density(designs))
+        return weights / weights.mean() * ~case.truth(designs)
+
+    terms = np.concatenate([piece(number) for number in range(-(-draws // PIECE))])
     return float(terms.mean()), float(terms.std() / terms.mean() / np.sqrt(draws))
 
 
@@ -140,7 +146,7 @@ def main() -> None:
     parser.add_argument("part", choices=["ours", "solver", "peers"])
     parser.add_argument("names", nargs="*", help=f"of {', '.join(CASES)}")
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--draws", type=int, default=4_000_000, help="of the reference run")
+    parser.add_argument("--draws", type=int, default=PIECE, help="of the reference run")
     arguments = parser.parse_args()
     figures = ["estimate over reference", "evaluations", "interval holds", "ways to fail"]
     columns, other = {
