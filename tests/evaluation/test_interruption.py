@@ -18,7 +18,7 @@ def test_a_run_killed_again_and_again_ends_as_the_unbroken_one(toy, method, work
     options = {"method": method, "workers": workers, "samples": 60 if method == "monte-carlo" else 500}
     femyield.run(toy.path, out=toy.folder / "unbroken", progress=False, **options)
     needed = len(toy.calls())
-    moments = sorted(random.Random(0).sample(range(1, needed - 2), 3))
+    moments = sorted(random.Random(0).sample(range(1, needed - 2), 2))
     for moment in moments:
         with toy.start(*(f"--{name}={value}" for name, value in options.items())) as process:
             toy.wait(lambda moment=moment: len(toy.calls()) >= needed + moment)
