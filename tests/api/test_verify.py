@@ -71,7 +71,7 @@ def test_check_tries_the_ends_of_the_tolerances(tmp_path):
     assert not any("length" in warning or "1.4" in warning for warning in found.warnings)
 
 
-@pytest.mark.parametrize("name", ["iris", "coax-step"])
+@pytest.mark.parametrize("name", ["iris", "coax-step", "microstrip"])
 def test_each_example_checks_clean_and_meets_its_specification_at_the_mean(name):
     study = femyield.load_study(name)
     assert femyield.check(study, progress=False).warnings == ()
